@@ -2,6 +2,7 @@ import { domainToASCII } from 'node:url';
 import { describe, expect, it } from 'vitest';
 import { readProfile } from '../profile/profile-file.ts';
 import { readRouteList } from '../profile/route-list/route-list.ts';
+import { withAsciiAddresses } from './ascii-address.ts';
 
 const read = (fields) => readProfile(JSON.stringify({ url: 'vpn.example', ...fields })).profile;
 const digitsFrom = (zero) => (text) => text.replace(/\d/g, (digit) => String.fromCharCode(zero + Number(digit)));
@@ -64,4 +65,16 @@ it.each(['،', '，', '、'])('refuses addresses that are joined by %s', (comma)
   const both = `10.1.0.0/16${comma}10.2.0.0/16`;
   expect(() => read({ include: both })).toThrow('is not a network');
   expect(() => readRouteList(both)).toThrow('is not a network');
+});
+
+it.each([
+  ['۱۰٫۸٫۰٫۹/۲۴', '10.8.0.9/24'],
+  ['vpn.example.com:٨٤٤٣', 'vpn.example.com:8443'],
+  ['１９２。１６８．０。１：５３', '192.168.0.1:53'],
+  ['۱۰.۰.۰.۱\nدفتر۲.example', '10.0.0.1\nدفتر۲.example'],
+  ['دفتر۲.example:۴۴۳ ۱۰.۰.۰.۱', 'دفتر۲.example:443 10.0.0.1'],
+  ['https://۱۹۲.۰.۲.۱:۸۴۴۳/۱', 'https://192.0.2.1:8443/۱'],
+  ['vpn。example。com', 'vpn.example.com'],
+])('reads %j as %j', (typed, read) => {
+  expect(withAsciiAddresses(typed)).toBe(read);
 });

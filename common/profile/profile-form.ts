@@ -1,6 +1,6 @@
 // A profile as the app's form holds it. Each key is the field's path in a profile, which is also a diagnostic's path.
 import * as z from 'zod';
-import { asciiDigits } from '../text/typed.ts';
+import { withAsciiAddresses } from '../document/ascii-address.ts';
 import { MAX_DOCUMENT_BYTES } from '../document/decode-text.ts';
 import { MASK, MULTIPATH_MODES, TRANSPORTS } from './profile.ts';
 import type { Profile } from './profile.ts';
@@ -110,7 +110,7 @@ export function documentOf(form: ProfileForm, base?: Profile): string {
   const document: Fields = structuredClone({ ...base, auth: undefined });
   for (const [key, kind] of FIELDS) {
     if (key.startsWith('auth.') && !AUTH_KEYS[form['auth.type']].includes(key)) continue;
-    const given = NUMERIC_KEYS.includes(key) ? asciiDigits(String(form[key])) : form[key];
+    const given = NUMERIC_KEYS.includes(key) ? withAsciiAddresses(String(form[key])) : form[key];
     const typed = kind === retransmit && given ? given === 'true' : (given ?? MASK);
     const entries =
       kind === lines &&

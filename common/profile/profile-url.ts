@@ -11,8 +11,7 @@ import { phrase } from '../text/phrase.ts';
 function tidyProxyUrl(written: string): string {
   const text = withAsciiAddresses(written);
   if (/^(?!https:)[a-z]+:\/\//i.test(text)) return text;
-  const [, typed = '', path] = /^(?:https:\/\/)?([^/?#]*)(.*)$/is.exec(text) ?? [];
-  const authority = withAsciiAddresses(typed);
+  const [, authority = '', path] = /^(?:https:\/\/)?([^/?#]*)(.*)$/is.exec(text) ?? [];
   const host = parseIp(authority)?.family === 6 ? `[${authority}]` : authority.replace(/^[^:]+/, tidyDomain);
   // A browser's address bar encodes the braces.
   const rest = path?.replace(/%7B(target|ipproto)%7D/gi, '{$1}');

@@ -1,15 +1,6 @@
 import { expect, it } from 'vitest';
 import { documentOf, formOf } from '../profile/profile-form.ts';
-import { asciiDigits, searchFor } from './typed.ts';
-
-it.each([
-  ['۱۰٫۸٫۰٫۹/۲۴', '10.8.0.9/24'],
-  ['vpn.example.com:٨٤٤٣', 'vpn.example.com:8443'],
-  ['１９２。１６８．０。１：５３', '192.168.0.1:53'],
-  ['۱۰.۰.۰.۱\nدفتر۲.example', '10.0.0.1\nدفتر۲.example'],
-])('reads %j as %j', (typed, read) => {
-  expect(asciiDigits(typed)).toBe(read);
-});
+import { searchFor } from './typed.ts';
 
 it('takes such digits in the form’s addresses and sizes, and leaves its name and secret alone', () => {
   const form = { ...formOf(), name: '۱', 'auth.token': '۲', mtu: '۱۴۰۰', include: '۱۰.۰.۰.۰/۸' };

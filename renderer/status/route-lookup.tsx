@@ -4,7 +4,7 @@ import type { Verdict } from '../../common/app/helper-contract.ts';
 import { say, t } from '../../common/text/current.ts';
 import { phrase } from '../../common/text/phrase.ts';
 import { sayProblem } from '../../common/app/problem-text.ts';
-import { asciiDigits } from '../../common/text/typed.ts';
+import { withAsciiAddresses } from '../../common/document/ascii-address.ts';
 import type { Phrase } from '../../common/text/phrase.ts';
 import { call } from '../bridge.ts';
 import { useApp } from '../stores.ts';
@@ -61,7 +61,7 @@ export function RouteLookup() {
         className="row"
         onSubmit={(event) => {
           event.preventDefault();
-          if (typed.trim()) setQuestion({ target: hostIn(asciiDigits(typed).trim()) });
+          if (typed.trim()) setQuestion({ target: hostIn(withAsciiAddresses(typed).trim()) });
         }}
       >
         <input

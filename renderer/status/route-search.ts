@@ -1,7 +1,8 @@
 import { parseRange, rangeHas } from '../../common/net/ip-range.ts';
 import { parseIp } from '../../common/net/ip.ts';
 import type { RouteDetail } from '../../common/app/status.ts';
-import { asciiDigits, searchFor } from '../../common/text/typed.ts';
+import { withAsciiAddresses } from '../../common/document/ascii-address.ts';
+import { searchFor } from '../../common/text/typed.ts';
 
 /** Routes whose range or words hold the query; for a whole address, also those that cover it. */
 export function searchRoutes(
@@ -9,7 +10,7 @@ export function searchRoutes(
   query: string,
   wordsOf: (route: RouteDetail) => string,
 ): readonly RouteDetail[] {
-  const text = asciiDigits(query).trim().toLowerCase();
+  const text = withAsciiAddresses(query).trim().toLowerCase();
   if (!text) return routes;
   const ip = parseIp(text);
   const matches = searchFor(text);
