@@ -1,9 +1,12 @@
 import type { HttpServer } from '../../protocol/server/http-server.ts';
 import { AcmeKeeper, FOLLOW_EVERY_MS } from '../certificates/acme/acme-keeper.ts';
+import type { Config } from '../config/config.ts';
 import type { RunContext } from './context.ts';
 import { repeat } from './repeat.ts';
 
-/** Does nothing while the configuration has no `acme`. It needs the open port, on which the CA checks the names. */
+const hasAcme = ({ acme }: Config) => Boolean(acme);
+
+/** Sleeps while the configuration has no `acme`. It needs the open port, on which the CA checks the names. */
 export function startAcme(context: RunContext, server: HttpServer): void {
   const { options, folder, live, store, shutdown, log } = context;
   const keeper = new AcmeKeeper({
@@ -16,8 +19,8 @@ export function startAcme(context: RunContext, server: HttpServer): void {
     showChallenge: (challenge) => server.setAcmeChallenge(challenge),
   });
   const stop = new AbortController();
-  repeat(context, FOLLOW_EVERY_MS, async () => live.settings.config.acme && keeper.follow());
-  repeat(context, FOLLOW_EVERY_MS, () => keeper.renewIfDue(live.settings.config, stop.signal));
+  repeat(context, FOLLOW_EVERY_MS, () => keeper.follow(), hasAcme);
+  repeat(context, FOLLOW_EVERY_MS, () => keeper.renewIfDue(live.settings.config, stop.signal), hasAcme);
   const urge = () => keeper.urge();
   process.on('SIGHUP', urge);
   shutdown.defer(() => {

@@ -1,4 +1,5 @@
 // Follows the proxy's folder. What cannot be used is reported, and the last good version stays in force.
+import { EventEmitter } from 'node:events';
 import { isDeepStrictEqual } from 'node:util';
 import { messageOf } from '../../common/errors.ts';
 import type { Logger } from '../../system/logger.ts';
@@ -18,7 +19,7 @@ function fixedAtStart(config: Config) {
   return { ...whole, 'qt.enabled': qt.enabled, console: [own.enabled, own.listen, own.url], ...counts };
 }
 
-export class LiveSettings {
+export class LiveSettings extends EventEmitter<{ change: [] }> {
   settings: Settings;
   policy: Policy;
   /** False while the configuration on disk is not the one in force. */
@@ -32,6 +33,7 @@ export class LiveSettings {
   readonly #configFiles = new ChangeDetector();
 
   constructor(folder: ProxyFolder, settings: Settings, plan: AddressPlan, log: Logger) {
+    super();
     this.#folder = folder;
     this.#plan = plan;
     this.#log = log;
@@ -67,6 +69,7 @@ export class LiveSettings {
     this.revision++;
     this.#log.info('The configuration was reloaded');
     this.#warn();
+    this.emit('change');
   }
 
   #warn(): void {
