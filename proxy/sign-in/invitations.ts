@@ -21,6 +21,13 @@ interface Verdict {
   invitation: Invitation;
   /** The device to add. A device that asks again, having lost the answer, is there already. */
   device?: Device;
+  /** An expired device that makes room for it. */
+  displaced?: Device;
+}
+
+function longestExpired(devices: readonly Device[], now: number): Device | undefined {
+  const endOf = ({ expires }: Device) => (expires === null ? Infinity : Date.parse(expires));
+  return devices.filter((device) => endOf(device) <= now).sort((a, b) => endOf(a) - endOf(b))[0];
 }
 
 /** Undefined for a code that is not this user's. */
@@ -35,10 +42,12 @@ function judge(user: User | undefined, asked: Redemption, isDisabled: boolean): 
   if (holder) return undefined;
   if (Date.parse(expires) <= now) return { invitation, outcome: 'expired' };
   if (user.disabled || isDisabled) return { invitation, outcome: 'disabled' };
-  if (user.devices.length >= MAX_DEVICES_PER_USER) return { invitation, outcome: 'too_many_devices' };
+  const isFull = user.devices.length >= MAX_DEVICES_PER_USER;
+  const displaced = isFull ? longestExpired(user.devices, now) : undefined;
+  if (isFull && !displaced) return { invitation, outcome: 'too_many_devices' };
   const end = deviceDays === null ? null : new Date(now + deviceDays * DAY_MS).toISOString();
   const device = { id, ...asked.device, sha256: token, created: new Date(now).toISOString(), expires: end };
-  return { invitation, outcome: 'redeemed', device };
+  return { invitation, outcome: 'redeemed', device, displaced };
 }
 
 export class Invitations {
@@ -83,7 +92,7 @@ export class Invitations {
   }
 
   async #redeem(name: string, asked: Redemption, from: string, config: Config): Promise<Outcome | undefined> {
-    const { users, audit } = this.#store;
+    const { users, audit, sightings } = this.#store;
     const isDisabled = config.users.get(normalName(name))?.disabled ?? false;
     const report = (what: string) => (error: unknown) => void this.#log.error(what, { error: messageOf(error) });
     // Read first, so that no stranger makes the store write or lock.
@@ -97,18 +106,20 @@ export class Invitations {
         const invitations = user.invitations.map((one) =>
           one.id === device.id ? { ...one, used: device.created } : one,
         );
-        return { ...user, invitations, devices: [...user.devices, device] };
+        const kept = user.devices.filter((other) => other !== verdict?.displaced);
+        return { ...user, invitations, devices: [...kept, device] };
       });
     } catch (error) {
       report('A new device cannot be stored')(error);
       return 'failed';
     }
-    const { device, outcome } = (verdict as Verdict | undefined) ?? {};
+    const { device, displaced, outcome } = (verdict as Verdict | undefined) ?? {};
     if (device) {
-      this.#log.info('Invitation redeemed', { user: name, device: device.id, from });
+      this.#log.info('Invitation redeemed', { user: name, device: device.id, displaced: displaced?.id, from });
       const change = { action: 'redeem', by: from, user: name, device: device.id, detail: device.name };
       await audit.append([change]).catch(report('The audit log cannot be written'));
     }
+    if (displaced) await sightings.remove([displaced.id]).catch(() => {});
     return outcome;
   }
 }
