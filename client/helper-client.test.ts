@@ -4,7 +4,7 @@ import { createServer } from 'node:net';
 import { tmpdir } from 'node:os';
 import { basename, join } from 'node:path';
 import { createInterface } from 'node:readline';
-import { afterEach, beforeEach, expect, it } from 'vitest';
+import { afterEach, beforeEach, expect, it, onTestFinished } from 'vitest';
 import { DISCONNECTED } from '../common/app/status.ts';
 import { HelperClient } from './helper-client.ts';
 import { setPersistence } from './persistence.ts';
@@ -68,4 +68,15 @@ it.each([
   const client = await connectTo(answer);
   await expect(client.call('down', {})).rejects.toMatchObject({ code });
   client.close();
+});
+
+it.each([
+  ['linux', /with `sudo masque helper`, or as a service with `sudo masque helper install`\.$/],
+  ['win32', /with `masque helper`, or as a service with `masque helper install`\. Use a terminal opened as an admin/],
+])('says how to start the helper on %s', async (platform, advice) => {
+  const real = process.platform;
+  onTestFinished(() => void Object.defineProperty(process, 'platform', { value: real }));
+  const connecting = HelperClient.connect(path);
+  Object.defineProperty(process, 'platform', { value: platform });
+  await expect(connecting).rejects.toThrow(advice);
 });

@@ -5,7 +5,7 @@ import { CONTRACT_VERSION, helperEvents, helperMessageSchema, helperMethods } fr
 import type { HelperFeature, HelperMethod, HelperParams, HelperResult } from '../common/app/helper-contract.ts';
 import { parseJson } from '../common/document/parse-json.ts';
 import type { Problem, Status, Traffic } from '../common/app/status.ts';
-import { joinGroupCommand, systemPaths } from '../common/app/systems.ts';
+import { joinGroupCommand, rootCommand, systemPaths, withTerminalAdvice } from '../common/app/systems.ts';
 import { phrase } from '../common/text/phrase.ts';
 
 /** A helper that has not said hello by then is stopped or stuck. */
@@ -154,7 +154,12 @@ function outdated(): MasqueError {
 function stopped(): MasqueError {
   return new MasqueError(
     'helper_unavailable',
-    phrase('helperClient.stopped', 'The helper has stopped. Start it again with `sudo masque helper`.'),
+    withTerminalAdvice(
+      phrase('helperClient.stopped', 'The helper has stopped. Start it again with `{start}`.', {
+        start: rootCommand('masque helper', process.platform),
+      }),
+      process.platform,
+    ),
   );
 }
 
@@ -164,19 +169,29 @@ function socketFailure(error: Error, path: string): MasqueError {
     case 'ECONNREFUSED':
       return new MasqueError(
         'helper_unavailable',
-        phrase(
-          'helperClient.notRunning',
-          'The helper is not running (nothing listens at {path}). Start it with `sudo masque helper`, or as a service with `sudo masque helper install`.',
-          { path },
+        withTerminalAdvice(
+          phrase(
+            'helperClient.notRunning',
+            'The helper is not running (nothing listens at {path}). Start it with `{start}`, or as a service with `{install}`.',
+            {
+              path,
+              start: rootCommand('masque helper', process.platform),
+              install: rootCommand('masque helper install', process.platform),
+            },
+          ),
+          process.platform,
         ),
       );
     case 'EACCES':
     case 'EPERM':
       return new MasqueError(
         'permission_denied',
-        phrase('helperClient.denied', 'This account may not use the helper. Join its group with `{command}`.', {
-          command: joinGroupCommand(process.platform),
-        }),
+        withTerminalAdvice(
+          phrase('helperClient.denied', 'This account may not use the helper. Join its group with `{command}`.', {
+            command: joinGroupCommand(process.platform),
+          }),
+          process.platform,
+        ),
       );
     case 'EPIPE':
     case 'ECONNRESET':

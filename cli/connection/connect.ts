@@ -6,6 +6,7 @@ import { findManaged } from '../../client/managed-device.ts';
 import { storedClient } from '../../client/oidc-client.ts';
 import { requirePersistence, setPersistence } from '../../client/persistence.ts';
 import { ProfileStore } from '../../client/profile-store.ts';
+import { asRoot } from '../../common/app/systems.ts';
 import { MasqueError } from '../../common/errors.ts';
 import type { ManagedProfile } from '../../common/app/managed.ts';
 import type { Status } from '../../common/app/status.ts';
@@ -116,7 +117,7 @@ export async function disconnect(): Promise<void> {
     if (!(error instanceof MasqueError) || error.code !== 'helper_unavailable') throw error;
     throw new MasqueError(
       error.code,
-      `${error.message} If traffic is still blocked, \`sudo masque recover\` lifts the block.`,
+      `${error.message} If traffic is still blocked, ${asRoot('masque recover', process.platform)} lifts the block.`,
     );
   });
 }

@@ -4,6 +4,7 @@ import { findManaged } from '../../client/managed-device.ts';
 import { ProfileStore } from '../../client/profile-store.ts';
 import { MasqueError, printable } from '../../common/errors.ts';
 import type { Finding } from '../../common/app/helper-contract.ts';
+import { asRoot } from '../../common/app/systems.ts';
 import { englishJson } from '../../common/text/english-json.ts';
 import { profileToUse } from '../profiles/profile-argument.ts';
 
@@ -24,7 +25,7 @@ async function gather(target: string | undefined): Promise<Finding[]> {
     });
   } catch (error) {
     if (!(error instanceof MasqueError) || !HELPER_FAULTS.includes(error.code)) throw error;
-    const advice = 'If it stopped while connected and traffic is still blocked, `sudo masque recover` lifts the block.';
+    const advice = `If it stopped while connected and traffic is still blocked, ${asRoot('masque recover', process.platform)} lifts the block.`;
     return [
       {
         check: 'Helper',

@@ -3,6 +3,7 @@ import { networkInterfaces } from 'node:os';
 import type { HelperClient } from '../../client/helper-client.ts';
 import type { Finding } from '../../common/app/helper-contract.ts';
 import { SELF_TEST_LIMIT_MS, testNetwork } from '../../common/app/self-test.ts';
+import { asRoot } from '../../common/app/systems.ts';
 import { MasqueError, messageOf } from '../../common/errors.ts';
 import { MANAGED_DIR } from '../../helper/os/managed-files.ts';
 import { requireNothingLeft } from '../../helper/self-test/stopped-helper.ts';
@@ -21,8 +22,6 @@ type Check = (typeof CHECKS)[number];
 /** How long a service manager gets to start a helper that has died. */
 const RESTART_MS = 3000;
 const RESTORED = 'Nothing of the test is left on this computer.';
-const asRoot = (command: string) =>
-  process.platform === 'win32' ? `\`${command}\` in a terminal opened as an administrator` : `\`sudo ${command}\``;
 
 export class SelfTest {
   helperVersion: string | null = null;
@@ -68,7 +67,7 @@ export class SelfTest {
     await requireNothingLeft({ stateDir: DEFAULT_STATE_DIR, managedDir: MANAGED_DIR }).catch((error: unknown) => {
       if (MasqueError.from(error).code !== 'permission_denied') throw error;
       throw new Error(
-        `No helper is running. Run ${asRoot('masque doctor --self-test')}, which starts one for the while.`,
+        `No helper is running. Run ${asRoot('masque doctor --self-test', process.platform)}, which starts one for the while.`,
       );
     });
     this.#temporary = await startTemporaryHelper(temporaryStateDir());
@@ -78,11 +77,15 @@ export class SelfTest {
   async #runWith(helper: HelperClient): Promise<void> {
     this.helperVersion = helper.hello.version;
     if (!helper.supports('selfTest')) {
-      throw new Error(`The running helper is too old for the self-test. Run ${asRoot('masque helper install')}.`);
+      throw new Error(
+        `The running helper is too old for the self-test. Run ${asRoot('masque helper install', process.platform)}.`,
+      );
     }
     // In a new network namespace it starts out so.
     if (process.platform === 'linux' && !networkInterfaces().lo) {
-      throw new Error(`The test's peer needs loopback, which is down. Run ${asRoot('ip link set lo up')}.`);
+      throw new Error(
+        `The test's peer needs loopback, which is down. Run ${asRoot('ip link set lo up', process.platform)}.`,
+      );
     }
     const before = await readHostSettings();
     const { networks: texts, canSplitNames, stateDir } = await helper.call('startSelfTest', {});
@@ -168,7 +171,7 @@ export class SelfTest {
         : 'No helper is left to restore DNS and the firewall.';
       const folder = isScratch(stateDir) ? stateDir : 'DIR';
       const recover = `masque recover${stateDir === DEFAULT_STATE_DIR ? '' : ` --state-dir ${folder}`}`;
-      const advice = `Run \`masque down\`. If the helper has stopped, start it again, or run ${asRoot(recover)}.`;
+      const advice = `Run \`masque down\`. If the helper has stopped, start it again, or run ${asRoot(recover, process.platform)}.`;
       this.#found.set('Clean-up', { outcome: 'failed', detail, advice });
     } else if (this.#found.get('Clean-up')?.outcome !== 'failed') {
       this.#found.set('Clean-up', { outcome: 'ok', detail: RESTORED });

@@ -1,3 +1,6 @@
+import { phrase, sentences } from '../text/phrase.ts';
+import type { Phrase } from '../text/phrase.ts';
+
 /** The app's bundle identifier on macOS, and its AppUserModelID on Windows. */
 export const APP_ID = 'org.masque-vpn.app';
 
@@ -27,4 +30,20 @@ export function systemPaths(platform: string, programFiles = 'C:\\Program Files'
 export function joinGroupCommand(platform: string): string {
   if (platform === 'win32') return 'masque helper install';
   return platform === 'darwin' ? 'sudo masque helper install' : 'sudo usermod -aG masque $USER';
+}
+
+/** Windows has no sudo: the terminal itself is opened as an administrator. */
+export const rootCommand = (command: string, platform: string) => (platform === 'win32' ? command : `sudo ${command}`);
+
+/** For a message that names a `rootCommand`. */
+export function withTerminalAdvice(message: Phrase, platform: string): Phrase {
+  return sentences(
+    message,
+    platform === 'win32' && phrase('system.adminTerminal', 'Use a terminal opened as an administrator.'),
+  );
+}
+
+/** A `rootCommand` and where to run it, for text that stays English. */
+export function asRoot(command: string, platform: string): string {
+  return `\`${rootCommand(command, platform)}\`${platform === 'win32' ? ' in a terminal opened as an administrator' : ''}`;
 }

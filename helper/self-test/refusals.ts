@@ -1,4 +1,5 @@
 // Why a self-test does not run: it never takes the place of a tunnel or of a protection.
+import { asRoot } from '../../common/app/systems.ts';
 import { MasqueError } from '../../common/errors.ts';
 
 export const REFUSALS = {
@@ -8,7 +9,7 @@ export const REFUSALS = {
   persist: 'a tunnel is set to connect at boot. If you can do without it, run `masque down` first.',
   tunnel: 'a tunnel or its kill switch is in use. If you can do without it, run `masque down` first.',
   applications: 'programs that `masque exec` holds to the tunnel are still running. End them first.',
-  remains: 'a helper has left a tunnel or its kill switch. Start that helper, or lift it with `sudo masque recover`.',
+  remains: `a helper has left a tunnel or its kill switch. Start that helper, or lift it with ${asRoot('masque recover', process.platform)}.`,
   addresses: "this computer's networks use all the addresses that are set aside for tests. Run it on another network.",
 } as const;
 
