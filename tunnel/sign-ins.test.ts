@@ -96,3 +96,11 @@ describe('when the proxy refuses a token that has not expired', () => {
     expect(refresh).not.toHaveBeenCalled();
   });
 });
+
+it('gives a check the sign-in in use only for the account that gave it', () => {
+  const [own, others] = [1000, 1001].map((uid) => signIns.beside(uid, profile, undefined));
+  expect([own.current(profile), others.current(profile)]).toEqual(['token 0', undefined]);
+  // A check may wait its turn while another account connects.
+  signIns.use(1002, profile, tokens(5));
+  expect([own.current(profile), others.current(profile)]).toEqual(['token 0', undefined]);
+});

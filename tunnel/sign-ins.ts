@@ -86,11 +86,15 @@ export class SignIns {
     this.#inUse = { entry, auth, recipient: recipientOf(profile) };
   }
 
-  /** For a check that runs beside the tunnel: it shares the tokens, and does not change which sign-in the tunnel uses. */
-  beside(uid: number | undefined, profile: Profile, signIn: SignIn): SignIns {
+  /**
+   * For a check that runs beside the tunnel: it shares the tokens, and does not change which sign-in the tunnel uses.
+   * Without `signIn` it has the tunnel's, but only if this account gave that.
+   */
+  beside(uid: number | undefined, profile: Profile, signIn: SignIn | undefined): SignIns {
     const other = new SignIns(this.#refresh, this.#log, this.#entries);
     other.refreshListeners = this.refreshListeners;
-    other.use(uid, profile, signIn);
+    if (signIn) other.use(uid, profile, signIn);
+    else if (this.#inUse?.entry.uid === uid) other.#inUse = this.#inUse;
     return other;
   }
 

@@ -21,6 +21,7 @@ import { failed, finding, ok, skipped } from './finding.ts';
 import { checkLeaks, LEAKS } from './leak-check.ts';
 import { proxyFindings, wasAnswered } from './proxy-findings.ts';
 import type { Attempt, ProbeResults } from './proxy-findings.ts';
+import type { Subject } from './subject.ts';
 import { visitSite } from './visit-site.ts';
 
 const STEP_MS = 4000;
@@ -136,11 +137,7 @@ async function examineProxy(profile: Profile, parts: SupervisorParts): Promise<F
 }
 
 /** Checks everything that stands between this host and a working tunnel, in the order in which a packet meets it. */
-export async function examine(
-  profile: Profile | undefined,
-  supervisor: Supervisor,
-  parts: SupervisorParts,
-): Promise<Finding[]> {
+export async function examine(subject: Subject, supervisor: Supervisor, parts: SupervisorParts): Promise<Finding[]> {
   const applied = await supervisor.reconcileNow().catch(MasqueError.from);
   const { state, error, warnings: all, transport, transportReason, enginePanics } = supervisor.status();
   const warnings = all.filter(({ code }) => !OWN_CHECKS[code]);
@@ -153,14 +150,9 @@ export async function examine(
   const helper = error ? finding(HELPER, 'warning', running, phraseIn(error)) : ok(HELPER, running);
   return [
     applied instanceof MasqueError ? failed(HELPER, applied) : helper,
-    ...(profile
-      ? await examineProxy(profile, parts)
-      : [
-          skipped(
-            phrase('check.proxy', 'Proxy'),
-            phrase('doctor.noProfile', 'No profile is in use. Name one to check its proxy.'),
-          ),
-        ]),
+    ...('profile' in subject
+      ? await examineProxy(subject.profile, { ...parts, signIns: subject.signIns })
+      : [skipped(phrase('check.proxy', 'Proxy'), subject.whyNone)]),
     ...(transportReason
       ? [
           finding(

@@ -23,7 +23,7 @@ const TICK_MS = 1000;
 /** An always-on tunnel that has stopped trying by itself is started again only this often. */
 const RETRY_MS = 10 * 60_000;
 /** No account has this ID, so none can ask for a managed sign-in's tokens. */
-const DEVICE_UID = -1;
+export const DEVICE_UID = -1;
 const SOME_ORGANIZATION = phrase('managed.someOrganization', 'your organization');
 
 /** Holds the helper to a managed device's policy. Without one it allows everything and does nothing. */
@@ -121,8 +121,7 @@ export class Enforcer {
   forDoctor(name: string): { profile: Profile; signIns: SignIns } {
     const profile = this.#named(name);
     const signIn = this.#managed.signInOf(profile.name);
-    const { signIns } = this.#parts;
-    return { profile, signIns: signIn ? signIns.beside(DEVICE_UID, profile, signIn) : signIns };
+    return { profile, signIns: this.#parts.signIns.beside(DEVICE_UID, profile, signIn) };
   }
 
   /** An offered sign-in replaces the device's only once the proxy has accepted it. An older copy of that one never does. */

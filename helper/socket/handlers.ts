@@ -7,6 +7,7 @@ import type { Ip } from '../../common/net/ip.ts';
 import { VERSION } from '../../common/version.ts';
 import { phrase, sentences } from '../../common/text/phrase.ts';
 import type { Handlers } from './control-connection.ts';
+import { ANOTHER_ACCOUNTS, subjectOf } from '../doctor/subject.ts';
 import type { Enforcer } from '../managed/enforcer.ts';
 import { verdictFor } from '../report/verdict.ts';
 import type { SelfTests } from '../self-test/self-test.ts';
@@ -93,6 +94,8 @@ export function handlersFor(
       return supervisor.acceptRoutes().then(status);
     },
     persist({ name, on }, { uid }) {
+      // It writes the credentials to disk.
+      if (on && supervisor.isAnotherAccounts(uid)) throw new MasqueError('bad_request', ANOTHER_ACCOUNTS);
       parts.log.info(on ? 'Asked to connect at boot' : 'Asked not to connect at boot', { profile: name, uid });
       supervisor.setPersistence(name, on);
       return status();
@@ -135,16 +138,13 @@ export function handlersFor(
     selfTestTunnel: async ({ profile }, { uid }, gone) =>
       (await selfTests()).setTunnel(gone, profile, uid).then(status),
     selfTestLabels: async (_, __, gone) => (await selfTests()).labelsSeen(gone),
-    doctor({ profile: own, managed, signIn }, { uid }) {
+    doctor(request, { uid }) {
       // It dials past the kill switch, to wherever the profile says.
-      if (own) enforcer.require('useOwnProfiles');
-      const ofPolicy = managed === undefined ? undefined : enforcer.forDoctor(managed);
-      const profile = ofPolicy?.profile ?? own ?? sessionOf(supervisor.state)?.profile;
-      const signIns =
-        ofPolicy?.signIns ?? (profile && signIn ? parts.signIns.beside(uid, profile, signIn) : parts.signIns);
+      if (request.profile) enforcer.require('useOwnProfiles');
+      const subject = subjectOf(request, uid, { supervisor, enforcer, signIns: parts.signIns });
       // One at a time, since each opens tunnels of its own.
       const findings = examination.then(async () =>
-        (await import('../doctor/examine.ts')).examine(profile, supervisor, { ...parts, signIns }),
+        (await import('../doctor/examine.ts')).examine(subject, supervisor, parts),
       );
       examination = findings.catch(() => {});
       return findings;

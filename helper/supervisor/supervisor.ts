@@ -66,6 +66,8 @@ export class Supervisor extends EventEmitter<{ status: []; network: [Network] }>
   /** Counts the changes of `state`, so that a pass over the host can tell whether the state it applied is still current. */
   #stateRevision = 0;
   #overtakenPasses = 0;
+  /** Those who asked for the running session again, and so have shown that they hold its credentials. */
+  readonly #joiners = new Set<Session['owner']>();
   /** Aborted by the next `up` or `down`. */
   #latestRequest = new AbortController();
   #ownSettings: HelperSettings;
@@ -187,6 +189,12 @@ export class Supervisor extends EventEmitter<{ status: []; network: [Network] }>
     if (this.state !== state) await this.#loop.settle();
   }
 
+  /** Whether there are credentials in use that are neither this account's nor the policy's. Root can read them anyway. */
+  isAnotherAccounts(uid: number): boolean {
+    const owner = sessionOf(this.state)?.owner;
+    return typeof owner === 'number' && owner !== uid && uid !== 0 && !this.#joiners.has(uid);
+  }
+
   /** Has the profile in use connect at boot, or ends that. */
   setPersistence(name: string, on: boolean): void {
     const { savedSession } = this.#parts;
@@ -264,9 +272,12 @@ export class Supervisor extends EventEmitter<{ status: []; network: [Network] }>
     if (!isDeepStrictEqual(state.session.profile, profile)) return undefined;
     // A user's copy of a managed profile follows other rules than the policy's own.
     if ((owner === 'managed') !== (state.session.owner === 'managed')) return undefined;
+    // Equal profiles hold equal credentials, but each account has a sign-in of its own.
+    if (profile.auth?.type === 'oidc' && owner !== state.session.owner) return undefined;
     // A session that would undo itself cannot stand in for an always-on one.
     if (alwaysOn && state.name === 'connecting' && !state.session.alwaysOn) return undefined;
     if (state.name === 'reconnecting') this.#tunnel.networkChanged();
+    this.#joiners.add(owner);
     return state.session.id;
   }
 
@@ -330,7 +341,10 @@ export class Supervisor extends EventEmitter<{ status: []; network: [Network] }>
     this.state = state;
     this.#stateRevision++;
     const isOtherSession = sessionOf(state)?.id !== sessionOf(before)?.id;
-    if (isOtherSession) this.#loop.interrupt();
+    if (isOtherSession) {
+      this.#joiners.clear();
+      this.#loop.interrupt();
+    }
     // Changes within a state come in bursts, and are saved by the pass that applies them.
     if (isOtherSession || state.name !== before.name) this.#parts.savedSession.follow(state);
     if (state.name !== before.name)

@@ -23,7 +23,11 @@ async function redeem(count, ends) {
     sightings: { remove: async (ids) => void forgotten.push(...ids) },
   };
   const respond = (_, fields) => void (outcome = fields[OUTCOME_FIELD]);
-  const request = { peer: { address: '192.0.2.1' }, respond, accept: (fields) => respond(200, fields) ?? { data: new PassThrough() } };
+  const request = {
+    peer: { address: '192.0.2.1' },
+    respond,
+    accept: (fields) => respond(200, fields) ?? { data: new PassThrough() },
+  };
   const config = { users: new Map(), limits: { failedSignInsPerMinute: 1 } };
   const asked = { code, token: newToken('ann'), device: { name: 'Laptop' } };
   await new Invitations(store, { info() {}, warn() {} }).answer(request, asked, config);
