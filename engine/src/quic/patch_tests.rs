@@ -1,8 +1,8 @@
-//! What engine/patches changes in `noq-proto`. The tests of its two faults fail without their patches.
+//! What engine/patches changes in `noq-proto`. The tests of its faults fail without their patches.
 
 use std::time::Duration;
 
-use noq_proto::Dir;
+use noq_proto::{Dir, PathId};
 
 use super::simulation::{Link, ONE_WAY, STEP};
 use crate::stats::DropReason;
@@ -84,4 +84,31 @@ fn runs_of_datagrams_of_any_sizes_arrive_once_despite_losses_and_hold_up_no_stre
     let mut chunks = receiving.read(true).unwrap();
     let read: usize = std::iter::from_fn(|| Some(chunks.next(usize::MAX).ok()??.bytes.len())).sum();
     assert_eq!(read, 300 * 100);
+}
+
+/// Sends runs of nearly full datagrams, of which `is_lost` takes each packet's index and size. Gives the MTU's falls.
+fn black_holes_after(mut is_lost: impl FnMut(usize, usize) -> bool) -> u64 {
+    let mut link = Link::connected();
+    let size = link.client.connection().quic.datagrams().max_size().unwrap() - 4;
+    for _ in 0..10 {
+        for _ in 0..20 {
+            let _ = link.client.connection().quic.datagrams().send(vec![0; size].into(), false);
+            link.client.connection().quic.ping();
+        }
+        for _ in 0..200 {
+            let known = link.server.inbox.len();
+            link.client.turn(&mut link.server, link.now);
+            let new = link.server.inbox.split_off(known).into_iter().enumerate();
+            link.server.inbox.extend(new.filter(|(index, it)| !is_lost(*index, it.2.len())).map(|(_, it)| it));
+            link.server.turn(&mut link.client, link.now);
+            link.now += STEP;
+        }
+    }
+    link.client.connection().quic.path_stats(PathId::ZERO).unwrap().black_holes_detected
+}
+
+#[test]
+fn only_the_loss_of_all_large_packets_lowers_the_mtu() {
+    assert_eq!(black_holes_after(|index, _| index % 3 == 1), 0);
+    assert_eq!(black_holes_after(|_, size| size > 1400), 1);
 }
