@@ -40,8 +40,9 @@ pub struct Settings {
 impl Settings {
     fn transport(&self, v6: bool) -> Fallible<Arc<TransportConfig>> {
         let mut discovery = MtuDiscoveryConfig::default();
-        // A burst of loss can look like a black hole, so the search starts again soon.
-        discovery.upper_bound(if v6 { MAX_PAYLOAD_V6 } else { MAX_PAYLOAD_V4 });
+        // The usual steps of 20 bytes would miss that a path of 1350 carries packets of 1280.
+        discovery.upper_bound(if v6 { MAX_PAYLOAD_V6 } else { MAX_PAYLOAD_V4 }).minimum_change(4);
+        // A black hole leaves us the least MTU, so the search starts again soon.
         discovery.black_hole_cooldown(Duration::from_millis(100)).interval(Duration::from_secs(60));
         let mut transport = TransportConfig::default();
         transport
