@@ -49,6 +49,11 @@ export class QuicConnection extends EventEmitter<ConnectionEvents> {
     this.#native.allowStreams(this.id, count);
   }
 
+  /** Acknowledgements say when they were sent. A server may call this only once it knows that its client has. */
+  enableTimestamps(): void {
+    this.#native.enableTimestamps(this.id);
+  }
+
   /** The stream that began with the listener's `greeting`. Take it once. */
   greetingStream(): QuicStream {
     return this.#adopt(FIRST_SERVER_UNIDIRECTIONAL, false, true);

@@ -11,7 +11,7 @@ import type { Dialect } from '../client/dialect.ts';
 
 const standard: Dialect = {
   versions: ['h3', 'h2', 'h1'],
-  http3Settings: [SETTING.datagram],
+  http3Settings: [SETTING.datagram, SETTING.timestamps],
   announcesConnect: true,
 };
 

@@ -22,6 +22,8 @@ export const SETTING = {
   datagram: 0x33,
   /** From draft-ietf-masque-h3-datagram-00, and still deployed. */
   draftDatagram: 0x276,
+  /** Ours, and only a client sends it: it takes QUIC's TIMESTAMP frames, and will answer them with its own. */
+  timestamps: 0x2d5e9a02,
 } as const;
 
 export const ERROR = {

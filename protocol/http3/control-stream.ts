@@ -10,6 +10,7 @@ export type Role = 'client' | 'server';
 export interface PeerSettings {
   datagrams: boolean;
   extendedConnect: boolean;
+  timestamps: boolean;
 }
 
 const HTTP2_SETTINGS = [0x00, 0x02, 0x03, 0x04, 0x05];
@@ -41,6 +42,7 @@ function readSettings(reader: WireReader): PeerSettings {
   return {
     datagrams: flag(settings.has(BigInt(SETTING.datagram)) ? SETTING.datagram : SETTING.draftDatagram),
     extendedConnect: flag(SETTING.enableConnectProtocol),
+    timestamps: settings.get(BigInt(SETTING.timestamps)) === 1,
   };
 }
 

@@ -40,6 +40,7 @@ export class Http3Session extends EventEmitter<SessionEvents> {
     this.connection = connection.setMaxListeners(LIMITS.requestsPerConnection + 1);
     this.#role = role;
     this.#offersDatagrams = enabled.includes(SETTING.datagram);
+    if (enabled.includes(SETTING.timestamps)) connection.enableTimestamps();
     connection.on('stream', (stream) => this.#accept(stream));
     this.#control = role === 'server' ? connection.greetingStream() : connection.openStream('unidirectional');
     this.#control?.once('stopped', () => this.#lostCriticalStream());
@@ -122,6 +123,7 @@ export class Http3Session extends EventEmitter<SessionEvents> {
     const parser = controlParser(this.#role, {
       settings: (settings) => {
         this.peerSettings = settings;
+        if (this.#role === 'server' && settings.timestamps) this.connection.enableTimestamps();
         this.emit('settings');
       },
       goAway: () => this.emit('goAway'),

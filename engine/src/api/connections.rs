@@ -196,6 +196,11 @@ impl Engine {
     }
 
     #[napi(catch_unwind)]
+    pub fn enable_timestamps(&self, id: i64) {
+        self.change(id, |connection| connection.quic.enable_timestamps(Instant::now()));
+    }
+
+    #[napi(catch_unwind)]
     pub fn open_stream(&self, id: i64, bidirectional: bool) -> Option<i64> {
         let direction = if bidirectional { Dir::Bi } else { Dir::Uni };
         self.change(id, |connection| Some(u64::from(connection.quic.streams().open(direction)?) as i64))?

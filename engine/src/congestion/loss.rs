@@ -6,7 +6,6 @@
 //! Sizes are in full packets, so a lost acknowledgement counts for little.
 
 use super::cubic::Epoch;
-use super::delivery::Delivery;
 use super::link_loss::{LinkLoss, LossRate};
 use super::neighbours::Standing;
 use super::round::Round;
@@ -39,6 +38,13 @@ pub struct Circumstances {
     /// The round's packets were sent during a dip of the window.
     pub has_dipped: bool,
     pub standing: Standing,
+}
+
+/// What is on its way when a loss is noticed.
+#[derive(Clone, Copy)]
+pub struct Flight {
+    pub packets: f64,
+    pub next_packet: u64,
 }
 
 #[derive(Clone, Debug, Default)]
@@ -83,7 +89,7 @@ impl LossLimit {
     }
 
     /// It acts at once: when a policer's bucket runs out, most of each further round would be lost.
-    pub fn on_lost(&mut self, packet: u64, size: f64, round: &Round, mtu: f64, delivery: &Delivery) {
+    pub fn on_lost(&mut self, packet: u64, size: f64, round: &Round, mtu: f64, flight: Flight) {
         self.run = if packet == self.last_lost + 1 { self.run + size } else { 0.0 };
         self.last_lost = packet;
         if !self.is_fresh(packet) {
@@ -94,17 +100,17 @@ impl LossLimit {
         let tolerated = if self.circumstances.has_queue { 0.0 } else { 1.0 + TOLERATED_LOSS * sent };
         let is_light = !self.was_busy && self.flight < LIGHT_PACKETS && self.all.share() < LIGHT_LOSS;
         if self.lost > self.link.usual(sent) + tolerated && !is_light {
-            self.lower(mtu, delivery);
+            self.lower(flight);
         }
     }
 
-    pub fn on_marked(&mut self, mtu: f64, delivery: &Delivery) {
+    pub fn on_marked(&mut self, flight: Flight) {
         if !self.is_recovering {
-            self.lower(mtu, delivery);
+            self.lower(flight);
         }
     }
 
-    fn lower(&mut self, mtu: f64, delivery: &Delivery) {
+    fn lower(&mut self, Flight { packets, next_packet }: Flight) {
         let Circumstances { has_queue, standing, .. } = self.circumstances;
         if has_queue && standing == Standing::Alone {
             self.patience = BUFFER_PATIENCE;
@@ -112,7 +118,7 @@ impl LossLimit {
             self.patience = (PATIENCE_GAIN * self.patience.max(1)).min(MAX_PATIENCE);
         }
         let limit = self.packets();
-        let flight = (delivery.in_flight as f64 / mtu).max(self.recent_flight.min(limit)).max(1.0);
+        let flight = packets.max(self.recent_flight.min(limit)).max(1.0);
         let used = match standing {
             // It keeps the room to grow that it had not used yet.
             Standing::Behind => 2.0 * flight,
@@ -120,7 +126,7 @@ impl LossLimit {
             Standing::Alone | Standing::Even => flight,
         };
         self.epoch = Some(Epoch::new(if self.was_busy { used } else { used.max(LIGHT_PACKETS) }, limit, flight));
-        (self.epoch_begins, self.lost) = (delivery.next_packet, 0.0);
+        (self.epoch_begins, self.lost) = (next_packet, 0.0);
         (self.is_recovering, self.has_recovered) = (true, true);
     }
 

@@ -10,8 +10,10 @@ mod loss;
 mod neighbours;
 mod path;
 mod qlog;
+mod recent;
 mod round;
 mod steering;
+mod way_back;
 mod window;
 
 use std::any::Any;
@@ -71,6 +73,10 @@ impl Controller for Control {
             _ if self.handle.is_on() => self.outcomes.push(PacketOutcome::Acked(packet..packet + 1)),
             _ => {}
         }
+    }
+
+    fn on_timestamp(&mut self, now: Instant, sent: Duration) {
+        self.window.path.way_back.on_timestamp(now, sent);
     }
 
     fn on_end_acks(&mut self, now: Instant, in_flight: u64, app_limited: bool, _: Option<u64>) {

@@ -3,7 +3,9 @@
 use std::time::{Duration, Instant};
 
 use super::delivery::Sample;
+use super::recent::Recent;
 use super::round::{Load, Round};
+use super::way_back::WayBack;
 
 /// Threads take turns at about this interval, so every path has this much jitter.
 pub const SCHEDULING_DELAY: f64 = 0.0015;
@@ -16,37 +18,13 @@ const PAUSE_MEMORY: f64 = 10.0;
 /// How much of such an excess is added to the allowance.
 const PAUSE_GAIN: f64 = 0.25;
 /// The shortest round trip and the best rate are remembered for one to two periods of these lengths.
-const ROUND_TRIP_PERIOD: Duration = Duration::from_secs(30);
+pub const ROUND_TRIP_PERIOD: Duration = Duration::from_secs(30);
 const RATE_PERIOD: Duration = Duration::from_secs(4);
-
-/// The best values of this period and of the one before.
-#[derive(Clone, Copy, Debug)]
-struct Recent<T> {
-    values: [T; 2],
-    since: Instant,
-    best: fn(T, T) -> T,
-}
-
-impl<T: Copy> Recent<T> {
-    fn new(value: T, best: fn(T, T) -> T, now: Instant) -> Self {
-        Self { values: [value; 2], since: now, best }
-    }
-
-    fn add(&mut self, value: T, period: Duration, now: Instant) {
-        if now - self.since >= period {
-            (self.values, self.since) = ([value, self.values[0]], now);
-        }
-        self.values[0] = (self.best)(self.values[0], value);
-    }
-
-    fn get(&self) -> T {
-        (self.best)(self.values[0], self.values[1])
-    }
-}
 
 #[derive(Clone, Debug)]
 pub struct PathModel {
     pub mtu: u64,
+    pub way_back: WayBack,
     round_trips: Recent<f64>,
     /// The shortest round trip since a dip showed that the path has become longer.
     raised_floor: f64,
@@ -60,6 +38,7 @@ impl PathModel {
     pub fn new(now: Instant, mtu: u64) -> Self {
         Self {
             mtu,
+            way_back: WayBack::new(now),
             round_trips: Recent::new(f64::INFINITY, f64::min, now),
             raised_floor: 0.0,
             rates: Recent::new(0.0, f64::max, now),
@@ -69,9 +48,10 @@ impl PathModel {
         }
     }
 
-    pub fn on_sample(&mut self, now: Instant, sample: &Sample) {
-        let load = Load::of(sample);
-        self.round_trips.add(load.round_trip, ROUND_TRIP_PERIOD, now);
+    /// Gives the sample's load.
+    pub fn on_sample(&mut self, now: Instant, sample: &Sample) -> Load {
+        self.round_trips.add(sample.round_trip.as_secs_f64(), ROUND_TRIP_PERIOD, now);
+        let load = Load::of(sample, self.way_back.share(now, sample, self.round_trips.get()));
         self.raised_floor = self.raised_floor.min(load.round_trip);
         self.loads.add(load, sample.round_trip / 6, now);
         // This settles where the excesses add up to a small share of the time, however long or frequent the pauses are.
@@ -79,6 +59,7 @@ impl PathModel {
         let excess = (sample.pause.as_secs_f64().min(MAX_PAUSE) - self.pause).max(0.0);
         self.pause =
             (self.pause * (1.0 - elapsed / PAUSE_MEMORY) + PAUSE_GAIN * (excess - IDLE_SHARE * elapsed)).max(0.0);
+        load
     }
 
     pub fn on_round(&mut self, now: Instant, round: &Round) {

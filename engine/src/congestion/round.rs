@@ -2,16 +2,23 @@
 
 use super::delivery::Sample;
 
-/// A packet's round trip, and the bytes that were ahead of it.
+/// A packet's round trip and the bytes that were ahead of it, both as if no queue stood on the way back.
 #[derive(Clone, Copy, Debug, Default)]
 pub struct Load {
     pub round_trip: f64,
     pub flight: f64,
+    /// The bytes that had arrived, and whose acknowledgements waited in that queue.
+    pub returning: f64,
 }
 
 impl Load {
-    pub fn of(sample: &Sample) -> Self {
-        Self { round_trip: sample.round_trip.as_secs_f64(), flight: sample.bytes as f64 }
+    pub fn of(sample: &Sample, share_back: f64) -> Self {
+        let (round_trip, bytes) = (sample.round_trip.as_secs_f64(), sample.bytes as f64);
+        Self {
+            round_trip: round_trip * (1.0 - share_back),
+            flight: bytes * (1.0 - share_back),
+            returning: bytes * share_back,
+        }
     }
 
     pub fn quicker(self, other: Self) -> Self {
@@ -39,14 +46,14 @@ pub struct Round {
 }
 
 impl Round {
-    pub fn add(&mut self, sample: &Sample, is_unqueued: bool) {
-        let (weight, round_trip) = (sample.newly_acked as f64, sample.round_trip.as_secs_f64());
+    pub fn add(&mut self, sample: &Sample, load: Load, is_unqueued: bool) {
+        let (weight, round_trip) = (sample.newly_acked as f64, load.round_trip);
         self.acked += weight;
         self.packets += sample.newly_acked_packets as f64;
         self.acked_unqueued += if is_unqueued { weight } else { 0.0 };
-        self.largest_flight = self.largest_flight.max(sample.bytes as f64);
-        self.flights += weight * sample.bytes as f64;
-        self.intervals += weight * sample.interval.as_secs_f64();
+        self.largest_flight = self.largest_flight.max(load.flight);
+        self.flights += weight * load.flight;
+        self.intervals += weight * sample.interval.as_secs_f64() * load.flight / (sample.bytes as f64).max(1.0);
         self.shortest = Some(self.shortest.map_or(round_trip, |shortest| shortest.min(round_trip)));
         self.was_busy |= !sample.is_app_limited;
     }

@@ -6,7 +6,7 @@
 use std::time::Instant;
 
 use super::delivery::{Delivery, Sample};
-use super::loss::{Circumstances, LossLimit};
+use super::loss::{Circumstances, Flight, LossLimit};
 use super::path::{PathModel, SCHEDULING_DELAY};
 use super::round::Round;
 use super::steering::{Limits, MIN_PACKETS, Steering};
@@ -69,18 +69,23 @@ impl Window {
         self.unqueued_samples >= 2 && self.loss.is_fresh(packet)
     }
 
+    fn outward(&self, delivery: &Delivery) -> Flight {
+        let packets = (delivery.in_flight as f64 - self.path.load().returning) / self.path.packets(1.0);
+        Flight { packets, next_packet: delivery.next_packet }
+    }
+
     pub fn on_lost(&mut self, packet: u64, bytes: u64, delivery: &Delivery) {
         self.round.lost += bytes as f64;
         if self.is_unqueued(packet) {
             self.round.lost_unqueued += bytes as f64;
         }
         let mtu = self.path.packets(1.0);
-        self.loss.on_lost(packet, bytes as f64 / mtu, &self.round, mtu, delivery);
+        self.loss.on_lost(packet, bytes as f64 / mtu, &self.round, mtu, self.outward(delivery));
         self.loss_limit = self.path.packets(self.loss.packets());
     }
 
     pub fn on_marked(&mut self, delivery: &Delivery) {
-        self.loss.on_marked(self.path.packets(1.0), delivery);
+        self.loss.on_marked(self.outward(delivery));
         self.loss_limit = self.path.packets(self.loss.packets());
     }
 
@@ -92,11 +97,11 @@ impl Window {
                 self.end_round(now, seconds);
             }
         }
-        let latest = sample.round_trip.as_secs_f64();
-        self.path.on_sample(now, sample);
+        let load = self.path.on_sample(now, sample);
+        let latest = load.round_trip;
         let has_no_queue = latest - self.path.floor() <= self.least_queue;
         self.unqueued_samples = if has_no_queue { self.unqueued_samples.saturating_add(1) } else { 0 };
-        self.round.add(sample, self.is_unqueued(sample.packet));
+        self.round.add(sample, load, self.is_unqueued(sample.packet));
         self.steering.on_sample(&self.path, &self.round, self.standing_round_trip);
 
         let window = self.steering.wanted.min(self.loss_limit).max(self.path.packets(MIN_PACKETS));
@@ -104,7 +109,7 @@ impl Window {
         self.pacing_rate = Some((self.pacing_gain() * window / round_trip) as u64);
         // On the way down, half of what is acknowledged is replaced (RFC 6937): a pause would hold up calls as well.
         let gradual = self.bytes.min(in_flight + sample.newly_acked).saturating_sub(sample.newly_acked / 2);
-        self.bytes = gradual.max(window as u64);
+        self.bytes = gradual.max((window + self.path.load().returning) as u64);
     }
 
     fn pacing_gain(&self) -> f64 {
@@ -129,7 +134,7 @@ impl Window {
             standing: self.steering.neighbours.standing(),
         };
         let was_congested = self.loss.on_round(seconds, &round, self.path.packets(1.0), circumstances);
-        let (window, link_loss) = (self.bytes as f64, self.loss.link.share());
+        let (window, link_loss) = (self.bytes as f64 - self.path.load().returning, self.loss.link.share());
         let limits = Limits { window, loss_limit: self.loss_limit, link_loss, was_congested };
         self.steering.on_round(&mut self.path, &round, limits);
         if self.steering.is_resting && round.lost == 0.0 {

@@ -43,6 +43,8 @@ struct Scenario {
     pausing: Pausing,
     /// QUIC acknowledges after this many packets.
     ack_every: u32,
+    /// How fast each end's timestamps run. Other proxies send none.
+    clock_rate: Option<f64>,
     /// What is measured runs from the first to the second.
     span: (f64, f64),
     seed: u64,
@@ -176,7 +178,7 @@ impl Scenario {
             links: self.links.map(|shape| Link::new(shape, random.u64(..))),
             hosts: [random.u64(..), random.u64(..)].map(host),
             tunnels: (0..tunnels.map_or(0, |last| last + 1))
-                .map(|_| [(); 2].map(|()| End::new(self.repairs, self.ack_every)))
+                .map(|_| [(); 2].map(|()| End::new(self.repairs, self.ack_every, self.clock_rate)))
                 .collect(),
             flows: self
                 .traffic

@@ -17,7 +17,18 @@ pub fn link(mbit: f64, round_trip_ms: f64, buffer_ms: f64) -> Shape {
 pub fn on(shape: Shape, traffic: &[Traffic]) -> Scenario {
     let traffic = [traffic, &[PING]].concat();
     let (links, pausing, span) = ([shape; 2], Pausing::default(), (3.0, 18.0));
-    Scenario { links, change: None, traffic, repairs: false, is_controlled: true, pausing, ack_every: 2, span, seed: 1 }
+    Scenario {
+        links,
+        change: None,
+        traffic,
+        repairs: false,
+        is_controlled: true,
+        pausing,
+        ack_every: 2,
+        clock_rate: Some(1.000_05),
+        span,
+        seed: 1,
+    }
 }
 
 pub fn repaired(scenario: Scenario) -> Scenario {

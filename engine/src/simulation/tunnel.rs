@@ -28,6 +28,7 @@ pub struct Packet {
     datagrams: Vec<Datagram>,
     /// The largest packet number received, and the latest that are missing below it.
     ack: Option<(u64, Vec<u64>)>,
+    timestamp: Option<f64>,
 }
 
 struct Sent {
@@ -42,6 +43,8 @@ pub struct End {
     start: Instant,
     repairs: bool,
     ack_every: u32,
+    /// How fast its clock runs, if it sends timestamps.
+    clock_rate: Option<f64>,
     control: Control,
     queue: FairQueue,
     stats: Stats,
@@ -71,12 +74,13 @@ pub struct End {
 }
 
 impl End {
-    pub fn new(repairs: bool, ack_every: u32) -> Self {
+    pub fn new(repairs: bool, ack_every: u32, clock_rate: Option<f64>) -> Self {
         let start = Instant::now();
         Self {
             start,
             repairs,
             ack_every,
+            clock_rate,
             control: Control::new(start, MTU as u16),
             queue: FairQueue::default(),
             stats: Stats::default(),
@@ -151,7 +155,8 @@ impl End {
             }
             self.unacknowledged *= u32::from(!has_ack);
             let ack = self.largest.filter(|_| has_ack).map(|largest| (largest, self.missing.clone()));
-            output(Packet { bytes: bytes + 28.0, number, datagrams, ack });
+            let timestamp = self.clock_rate.filter(|_| has_ack).map(|rate| rate * now);
+            output(Packet { bytes: bytes + 28.0, number, datagrams, ack, timestamp });
         }
     }
 
@@ -196,6 +201,9 @@ impl End {
                 delivered.push(segment);
                 *next += 1;
             }
+        }
+        if let Some(sent) = packet.timestamp {
+            self.control.on_timestamp(self.instant(now), Duration::from_secs_f64(sent));
         }
         if let Some((largest, missing)) = packet.ack {
             self.on_ack(largest, &missing, now);
