@@ -12,9 +12,10 @@ const CUBIC_C: f64 = 0.4;
 /// Packets a round, which with `BETA` takes as much as Reno does (RFC 9438 section 4.3).
 const RENO_GROWTH: f64 = 3.0 * (1.0 - BETA) / (1.0 + BETA);
 /// While neighbours have more than their share, the limit grows like that of this many TCP flows; and by this share
-/// of itself each round at least, since such flows take very long in a large buffer.
+/// of itself each round at least, times our lag, since such flows take very long in a large buffer.
 const MAX_WEIGHT: f64 = 3.0;
 const CATCHING_UP_GAIN: f64 = 0.03;
+const MAX_LAG: f64 = 5.0;
 /// What each round of probing adds. The last goes on.
 const PROBE_GAINS: [f64; 4] = [0.02, 0.04, 0.08, 0.12];
 
@@ -70,14 +71,15 @@ impl Epoch {
         (self.lost, self.longest_run) = (self.lost + size, self.longest_run.max(run));
     }
 
-    pub fn grow(&mut self, seconds: f64, round_trips: f64, is_behind: bool) {
+    /// `lag` is how many times too low our rate is, if we are behind neighbours.
+    pub fn grow(&mut self, seconds: f64, round_trips: f64, lag: Option<f64>) {
         let reno = RENO_GROWTH * round_trips;
         self.seconds += seconds;
         self.reno += reno;
-        if is_behind {
+        if let Some(lag) = lag {
             let cubic = 3.0 * CUBIC_C * self.seconds.powi(2) * seconds;
             let flows = (MAX_WEIGHT * cubic).max((MAX_WEIGHT * MAX_WEIGHT - 1.0) * reno);
-            self.extra += flows.max(CATCHING_UP_GAIN * self.used.min(self.limit()));
+            self.extra += flows.max(lag.min(MAX_LAG) * CATCHING_UP_GAIN * self.used.min(self.limit()));
         }
     }
 

@@ -38,6 +38,8 @@ pub struct Circumstances {
     /// The round's packets were sent during a dip of the window.
     pub has_dipped: bool,
     pub standing: Standing,
+    /// See `Neighbours::lag`.
+    pub lag: f64,
 }
 
 /// What is on its way when a loss is noticed.
@@ -74,6 +76,11 @@ pub struct LossLimit {
 impl LossLimit {
     pub fn packets(&self) -> f64 {
         self.epoch.map_or(f64::INFINITY, |epoch| epoch.limit())
+    }
+
+    /// The seconds since it was last lowered.
+    pub fn age(&self) -> f64 {
+        self.epoch.map_or(f64::INFINITY, |epoch| epoch.seconds)
     }
 
     /// Whether the packet was sent since the limit was last lowered.
@@ -160,7 +167,11 @@ impl LossLimit {
         if let Some(epoch) = &mut self.epoch {
             let is_idle = round.was_busy && !circumstances.has_queue && self.flight > 0.5 * epoch.limit();
             self.is_probing = is_idle && epoch.on_idle_round(self.patience.max(1));
-            epoch.grow(seconds, sent / self.flight.max(1.0), self.circumstances.standing == Standing::Behind);
+            epoch.grow(
+                seconds,
+                sent / self.flight.max(1.0),
+                (self.circumstances.standing == Standing::Behind).then_some(circumstances.lag),
+            );
         }
         false
     }

@@ -1,5 +1,6 @@
 //! Our congestion controller, as QUIC sees it. It does next to nothing for each packet.
 
+mod capacity;
 mod cubic;
 mod delivery;
 pub mod handle;

@@ -5,6 +5,7 @@
 //! the bottleneck would have taken for the missing bytes, which gives its rate. If that is well above ours, others have
 //! the rest, and we keep enough in flight for half.
 
+use super::capacity::{Capacity, Measure};
 use super::path::PathModel;
 use super::round::{Load, Round};
 
@@ -17,8 +18,12 @@ const AHEAD: f64 = 0.54;
 const ALONE: f64 = 0.78;
 /// A dip cannot tell a smaller share from none.
 const LEAST_SHARE: f64 = 0.1;
-/// Others' dips and back-offs spoil a measure now and then, so the median of this many counts.
-const MEASURES: usize = 5;
+/// Neighbours count as present until this many dips in a row have found none. To yield wrongly costs throughput, and
+/// to stay only delay, of which a shallow buffer has little.
+const MISSES: u32 = 2;
+const SHALLOW_MISSES: u32 = 6;
+/// A buffer is shallow if it overflows, and the queue is under this many times the one that we want.
+const SHALLOW_QUEUES: f64 = 3.0;
 
 /// How our share compares with a fair one.
 #[derive(Clone, Copy, Debug, Default, PartialEq)]
@@ -32,10 +37,10 @@ pub enum Standing {
 
 #[derive(Clone, Debug, Default)]
 pub struct Neighbours {
-    /// Whether each of the last two dips found any. To yield wrongly costs throughput, and to stay only delay.
-    were_found: [bool; 2],
-    /// The bottleneck's rate by the last dips, newest first.
-    capacities: [Option<f64>; MEASURES],
+    /// A bit for each of the last dips, the newest lowest: whether it found any.
+    were_found: u8,
+    is_shallow: bool,
+    pub capacity: Capacity,
     /// Ours, over the last rounds.
     mean_rate: f64,
 }
@@ -51,38 +56,41 @@ pub struct Dip {
 }
 
 impl Neighbours {
-    fn capacity(&self) -> Option<f64> {
-        let mut sorted = self.capacities.map(|capacity| capacity.unwrap_or(f64::INFINITY));
-        sorted.sort_by(f64::total_cmp);
-        Some(sorted[self.capacities.iter().flatten().count() / 2]).filter(|capacity| capacity.is_finite())
+    fn note(&mut self, were_found: bool) {
+        self.were_found = self.were_found << 1 | u8::from(were_found);
     }
 
     fn are_present(&self) -> bool {
-        self.were_found.contains(&true)
+        self.were_found.trailing_zeros() < if self.is_shallow { SHALLOW_MISSES } else { MISSES }
     }
 
     /// The last two dips disagree, and another should follow soon.
     pub fn is_in_doubt(&self) -> bool {
-        self.were_found[0] != self.were_found[1]
+        (self.were_found & 0b11).count_ones() == 1
     }
 
     /// Nothing at this rate calls what the dips have shown into question.
     pub fn is_settled(&self, rate: f64) -> bool {
         let least_share = if self.are_present() { BEHIND * 0.8 } else { 0.85 };
-        self.capacities[2].is_some() && !self.is_in_doubt() && self.capacity().is_some_and(|it| rate > least_share * it)
+        self.capacity.is_known() && !self.is_in_doubt() && rate > least_share * self.capacity.median
     }
 
     fn shared_capacity(&self) -> f64 {
-        self.capacity().filter(|_| self.are_present()).unwrap_or(0.0)
+        if self.are_present() { self.capacity.median } else { 0.0 }
     }
 
     pub fn standing(&self) -> Standing {
         match self.mean_rate / self.shared_capacity() {
-            ..BEHIND => Standing::Behind,
-            BEHIND..AHEAD => Standing::Even,
+            ..BEHIND if self.lag() > 1.0 => Standing::Behind,
+            ..AHEAD => Standing::Even,
             AHEAD..0.85 => Standing::Ahead,
             _ => Standing::Alone,
         }
+    }
+
+    /// How many times our rate would have to grow, if there are neighbours, not to be behind them.
+    pub fn lag(&self) -> f64 {
+        BEHIND * self.capacity.least / self.mean_rate
     }
 
     /// `window`, brought to what our share needs. That follows the round trip, and so grows and shrinks with the others.
@@ -106,7 +114,7 @@ impl Neighbours {
         let queued = rate * (round_trip - path.floor());
         // So short a queue starves nobody, and is mostly noise.
         if queued < path.own_queue(rate) / 2.0 {
-            self.were_found = [false, self.were_found[0]];
+            self.note(false);
             return true;
         }
         // The round trip stops falling once the queue is empty.
@@ -123,7 +131,7 @@ impl Neighbours {
         if drift.abs() > 0.6 * removed + (after.flight - before.flight).abs() {
             let has_cleared = share > ALONE && self.are_present();
             if has_cleared {
-                self.were_found = [false, self.were_found[0]];
+                self.note(false);
             }
             return has_cleared;
         }
@@ -133,9 +141,11 @@ impl Neighbours {
         }
         // Where there is room for the queue that we want, no longer a one starves us, and pauses swamp the measure.
         let share = if !is_tight && queued < 1.25 * path.wanted_queue(rate) { 1.0 } else { share };
-        self.capacities.rotate_right(1);
-        self.capacities[0] = Some(rate / share.clamp(LEAST_SHARE, 1.0));
-        self.were_found = [share < ALONE, self.were_found[0]];
+        self.is_shallow = is_tight && queued < SHALLOW_QUEUES * path.wanted_queue(rate);
+        // It has lately carried our own best rate, give or take the error in that.
+        let capacity = (rate / share.clamp(LEAST_SHARE, 1.0)).max(0.95 * path.peak_rate());
+        self.capacity.add(Measure { capacity, our_rate: rate }, self.is_shallow);
+        self.note(share < ALONE);
         true
     }
 }

@@ -22,6 +22,8 @@ const CRUISE_ROUNDS: [u32; 7] = [3, 7, 4, 5, 8, 3, 6];
 const SETTLED_GAIN: u32 = 4;
 /// The most that a dip takes off what is in flight.
 const MAX_DIP: f64 = 0.3;
+/// A buffer in which neighbours have no room overflows at least this often.
+const CROWDING_SECONDS: f64 = 1.5;
 
 #[derive(Clone, Copy, Debug)]
 enum Phase {
@@ -47,6 +49,7 @@ pub struct Limits {
     pub window: f64,
     pub loss_limit: f64,
     pub link_loss: f64,
+    pub since_loss: f64,
     pub was_congested: bool,
 }
 
@@ -183,6 +186,7 @@ impl Steering {
     fn cruise(&mut self, path: &PathModel, round: &Round, rounds: u32) -> Phase {
         // A sender that could not use more of the link has little to gain from a dip.
         let is_held_back = self.neighbours.standing() == Standing::Behind
+            && self.neighbours.capacity.is_known()
             && !(round.was_busy && self.wanted <= self.limits.loss_limit);
         let is_settled = is_held_back || self.neighbours.is_settled(round.rate());
         let is_due = rounds >= self.cruise_rounds * if is_settled { SETTLED_GAIN } else { 1 };
@@ -206,7 +210,7 @@ impl Steering {
 
     /// We have more than our share of a buffer that overflows, where our usual queue would keep the neighbours out.
     fn is_crowding(&self) -> bool {
-        self.neighbours.standing() == Standing::Ahead && self.is_tight()
+        self.neighbours.standing() == Standing::Ahead && self.is_tight() && self.limits.since_loss < CROWDING_SECONDS
     }
 
     fn wanted_queue(&self, path: &PathModel, rate: f64) -> f64 {

@@ -132,10 +132,12 @@ impl Window {
             had_burst: round.flight() > 1.25 * round.rate() * self.path.floor(),
             has_dipped: self.steering.has_dipped(),
             standing: self.steering.neighbours.standing(),
+            lag: self.steering.neighbours.lag(),
         };
         let was_congested = self.loss.on_round(seconds, &round, self.path.packets(1.0), circumstances);
         let (window, link_loss) = (self.bytes as f64 - self.path.load().returning, self.loss.link.share());
-        let limits = Limits { window, loss_limit: self.loss_limit, link_loss, was_congested };
+        let limits =
+            Limits { window, loss_limit: self.loss_limit, link_loss, was_congested, since_loss: self.loss.age() };
         self.steering.on_round(&mut self.path, &round, limits);
         if self.steering.is_resting && round.lost == 0.0 {
             self.loss.forget();

@@ -29,7 +29,7 @@ const MAX_DELAY: Duration = Duration::from_millis(300);
 const SHORT_QUEUE_BDPS: f64 = 1.5;
 /// On a short path that is too little. Cubic takes many seconds to grow, so it must already have the window that it
 /// will need when a neighbour fills the buffer, the route lengthens or the link stalls.
-const MIN_SHORT_QUEUE: Duration = Duration::from_millis(100);
+const MIN_SHORT_QUEUE: Duration = Duration::from_millis(150);
 const MAX_DELAY_WHEN_SHORT: Duration = Duration::from_secs(1);
 /// On a slow link a few packets are a long wait but no standing queue, so they are never dropped for delay.
 const MIN_BACKLOG: usize = 4;
