@@ -10,8 +10,13 @@ use super::link_loss::{LinkLoss, LossRate};
 use super::neighbours::Standing;
 use super::round::Round;
 
-/// With no queue, a round may lose one packet and this share more.
+/// With no queue, a round may lose one packet and this share more; but over many rounds, which may be of a few packets
+/// each, no more than the second share.
 const TOLERATED_LOSS: f64 = 0.015;
+const LASTING_LOSS: f64 = 0.02;
+/// With no queue there is nobody to keep up with, and Reno's pace would overrun a policer on a short path. The limit
+/// then grows by one step a round at most, and a window of fewer packets than this by a part of one.
+const FULL_STEP_PACKETS: f64 = 12.0;
 /// With more loss than this we do not fight neighbours for our share.
 const MAX_CONTESTED_LOSS: f64 = 0.02;
 /// With more than our share, a loss takes off this as well, which comes to about what Cubic gives up.
@@ -104,7 +109,8 @@ impl LossLimit {
         }
         self.lost += size;
         let sent = ((round.acked + round.lost) / mtu).max(self.flight);
-        let tolerated = if self.circumstances.has_queue { 0.0 } else { 1.0 + TOLERATED_LOSS * sent };
+        let is_strict = self.circumstances.has_queue || self.all.share() - self.link.share() > LASTING_LOSS;
+        let tolerated = if is_strict { 0.0 } else { 1.0 + TOLERATED_LOSS * sent };
         let is_light = !self.was_busy && self.flight < LIGHT_PACKETS && self.all.share() < LIGHT_LOSS;
         if self.lost > self.link.usual(sent) + tolerated && !is_light {
             self.lower(flight);
@@ -167,9 +173,10 @@ impl LossLimit {
         if let Some(epoch) = &mut self.epoch {
             let is_idle = round.was_busy && !circumstances.has_queue && self.flight > 0.5 * epoch.limit();
             self.is_probing = is_idle && epoch.on_idle_round(self.patience.max(1));
+            let most = if circumstances.has_queue { f64::INFINITY } else { (self.flight / FULL_STEP_PACKETS).min(1.0) };
             epoch.grow(
                 seconds,
-                sent / self.flight.max(1.0),
+                (sent / self.flight.max(1.0)).min(most),
                 (self.circumstances.standing == Standing::Behind).then_some(circumstances.lag),
             );
         }

@@ -106,7 +106,8 @@ impl Window {
 
         let window = self.steering.wanted.min(self.loss_limit).max(self.path.packets(MIN_PACKETS));
         let round_trip = self.standing_round_trip.min(latest).max(self.path.min_round_trip()).max(SCHEDULING_DELAY);
-        self.pacing_rate = Some((self.pacing_gain() * window / round_trip) as u64);
+        // On a short path even the least window may be too much for a policer, and then only pacing can keep the limit.
+        self.pacing_rate = Some((self.pacing_gain() * window.min(self.loss_limit) / round_trip) as u64);
         // On the way down, half of what is acknowledged is replaced (RFC 6937): a pause would hold up calls as well.
         let gradual = self.bytes.min(in_flight + sample.newly_acked).saturating_sub(sample.newly_acked / 2);
         self.bytes = gradual.max((window + self.path.load().returning) as u64);

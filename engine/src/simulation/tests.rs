@@ -130,6 +130,15 @@ fn a_policer_drops_little() {
 }
 
 #[test]
+fn a_policer_on_a_short_path_drops_little() {
+    for (mbit, round_trip_ms) in [(5.0, 5.0), (10.0, 10.0), (20.0, 2.0)] {
+        let shape = Shape { policer_bytes: Some(100e3), ..link(mbit, round_trip_ms, 0.0) };
+        let outcome = repaired(on(shape, &[DOWNLOAD])).run();
+        assert!(outcome.overflow < 0.05 && outcome.mbit[0] > 0.9 * mbit, "{shape:?}: {outcome:?}");
+    }
+}
+
+#[test]
 fn random_loss_does_not_slow_it() {
     for (loss, least_mbit) in [(0.001, 42.0), (0.01, 42.0), (0.05, 33.0)] {
         let shape = Shape { loss, ..link(50.0, 40.0, 40.0) };
