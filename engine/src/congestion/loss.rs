@@ -13,9 +13,9 @@ use super::round::Round;
 /// With no queue, a round may lose one packet and this share more; but over many rounds, which may be of a few packets
 /// each, no more than the second share.
 const TOLERATED_LOSS: f64 = 0.015;
-const LASTING_LOSS: f64 = 0.02;
-/// With no queue there is nobody to keep up with, and Reno's pace would overrun a policer on a short path. The limit
-/// then grows by one step a round at most, and a window of fewer packets than this by a part of one.
+const LASTING_LOSS: f64 = 0.025;
+/// Reno's pace overruns a policer on a short path. With lasting loss and no queue, the limit therefore grows by one of
+/// its steps a round at most, and by a part of one if fewer packets than this are in flight.
 const FULL_STEP_PACKETS: f64 = 12.0;
 /// With more loss than this we do not fight neighbours for our share.
 const MAX_CONTESTED_LOSS: f64 = 0.02;
@@ -173,7 +173,8 @@ impl LossLimit {
         if let Some(epoch) = &mut self.epoch {
             let is_idle = round.was_busy && !circumstances.has_queue && self.flight > 0.5 * epoch.limit();
             self.is_probing = is_idle && epoch.on_idle_round(self.patience.max(1));
-            let most = if circumstances.has_queue { f64::INFINITY } else { (self.flight / FULL_STEP_PACKETS).min(1.0) };
+            let may_be_policed = !circumstances.has_queue && self.all.share() > LASTING_LOSS;
+            let most = if may_be_policed { (self.flight / FULL_STEP_PACKETS).min(1.0) } else { f64::INFINITY };
             epoch.grow(
                 seconds,
                 (sent / self.flight.max(1.0)).min(most),
