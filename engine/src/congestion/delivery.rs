@@ -47,6 +47,8 @@ pub struct Delivery {
     newest_acked: Option<(u64, Instant)>,
     /// When the second packet of this acknowledgement was sent. The first may rightly have waited for it.
     second_sent_at: Option<Instant>,
+    /// As `progress`, but a rest does not move it. The first round trip after one would pass for a pause.
+    last_heard: Option<Progress>,
     pub next_packet: u64,
     /// Bytes and packets.
     newly_acked: (u64, u64),
@@ -65,6 +67,7 @@ impl Delivery {
             progress,
             newest_acked: None,
             second_sent_at: None,
+            last_heard: None,
             next_packet: 0,
             newly_acked: (0, 0),
             in_flight: 0,
@@ -105,9 +108,9 @@ impl Delivery {
         self.in_flight = in_flight;
         let (packet, sent_at) = self.newest_acked.take()?;
         let (newly_acked, newly_acked_packets) = std::mem::take(&mut self.newly_acked);
-        let explained = self.second_sent_at.take().map_or(Duration::MAX, |at| at - self.progress.sent_at);
-        let pause = (now - self.progress.at).saturating_sub(explained);
         self.progress = Progress { bytes: self.progress.bytes + newly_acked, at: now, sent_at };
+        let pause = (self.last_heard.replace(self.progress).zip(self.second_sent_at.take()))
+            .map_or(Duration::ZERO, |(last, second)| (now - last.at).saturating_sub(second - last.sent_at));
         if has_nothing_to_send {
             self.limited_until = self.progress.bytes + in_flight;
         }
@@ -131,5 +134,23 @@ impl Delivery {
             is_app_limited: burst.is_app_limited,
             ends_round,
         })
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_late_acknowledgement_is_a_pause_and_the_first_after_a_rest_is_none() {
+        let start = Instant::now();
+        let mut delivery = Delivery::new(start);
+        let mut pause_ms = |sent_ms, acked_ms| {
+            let (sent_at, first) = (start + Duration::from_millis(sent_ms), delivery.next_packet);
+            (first..first + 2).for_each(|packet| delivery.on_sent(sent_at, 1000, packet));
+            (first..first + 2).for_each(|packet| delivery.on_acked(sent_at, 1000, packet));
+            delivery.sample(start + Duration::from_millis(acked_ms), 0, true).unwrap().pause.as_millis()
+        };
+        assert_eq!([pause_ms(0, 40), pause_ms(1000, 1040), pause_ms(2000, 2055)], [0, 0, 15]);
     }
 }
