@@ -44,6 +44,12 @@ describe('auto', () => {
     expect(proxy.requests.length).toBe(asked);
   });
 
+  test('finds that a path of 1350 bytes has room for HTTP/3', async () => {
+    const proxy = await startProxy();
+    const path = await startRelay(proxy.port, { maxUdp: 1350 - 28 });
+    await expectTraffic(await connect(path.url, {}, { transport: 'h3' }), proxy);
+  });
+
   test.each(['h2', 'h1'])('finds a proxy that speaks only %s', async (version) => {
     const path = await startRelay((await startProxy({ versions: [version] })).port, { maxUdp: 0 });
     expect(await connect(path.url)).toMatchObject({ transport: version });
