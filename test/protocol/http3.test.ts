@@ -1,6 +1,6 @@
 // The rules of HTTP/3 and HTTP Datagrams, against scripted peers on a second QUIC stack.
 import { describe, expect, test } from 'vitest';
-import { ERROR } from '../../protocol/http3/codes.ts';
+import { ERROR, SETTING } from '../../protocol/http3/codes.ts';
 import { LIMITS } from '../../protocol/limits.ts';
 import { tlvHeader } from '../../protocol/wire/tlv.ts';
 import { ASSIGN_V4, capsule, controlOf, controlStream, dataFrame, frame } from '../peers/scripted-http3.ts';
@@ -32,6 +32,19 @@ test('both ends announce HTTP Datagrams, a header limit and a reserved setting',
     expect(Object.keys(settings).filter((id) => id > 0x1000 && (id - 0x21) % 0x1f === 0).length).toBe(1);
   }
   expect(client.quic.stats().peerMaxDatagramFrameSize).toBe(65_535);
+});
+
+test('only a client announces timestamps, and only one that did is sent any', async () => {
+  const scripted = await scriptedProxy(assigning);
+  await connect(scripted.url, h3);
+  await eventually(() => controlOf(scripted.peers[0], 2).settings[SETTING.timestamps]).toBe(1);
+  const { proxy, client } = await openTunnel();
+  expect(controlOf(client, 3).settings).not.toHaveProperty([SETTING.timestamps]);
+  // This QUIC stack does not know the frame, and so hangs up on the first.
+  const hasHungUp = ({ quic }) => quic.isDraining() || quic.isClosed();
+  const boaster = await scriptedClient(proxy.port, { control: controlStream(settingsFrame(SETTING.timestamps, 1)) });
+  await eventually(() => hasHungUp(boaster)).toBe(true);
+  expect([client, scripted.peers[0]].map(hasHungUp)).toEqual([false, false]);
 });
 
 describe.each([

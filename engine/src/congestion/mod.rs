@@ -56,6 +56,11 @@ impl Control {
         let (delivery, window) = (Delivery::new(now), Window::new(now, mtu.into()));
         Self { delivery, window, trace: Trace::start(now), handle: Arc::default(), outcomes: Vec::new() }
     }
+
+    #[cfg(test)]
+    pub fn has_had_timestamp(&self) -> bool {
+        self.window.path.way_back.timestamp.is_some()
+    }
 }
 
 impl Controller for Control {

@@ -13,7 +13,7 @@ use super::recent::Recent;
 pub struct WayBack {
     epoch: Instant,
     /// When the last timestamp arrived, and what it said.
-    timestamp: Option<(Instant, Duration)>,
+    pub timestamp: Option<(Instant, Duration)>,
     /// From our sending to the peer's acknowledging, with the unknown offset between the clocks.
     outward_delays: Recent<f64>,
 }

@@ -5,6 +5,7 @@ use std::time::Duration;
 use noq_proto::{Dir, PathId};
 
 use super::simulation::{Link, ONE_WAY, STEP};
+use crate::congestion::Control;
 use crate::stats::DropReason;
 use crate::tunnel::Tunnel;
 
@@ -111,4 +112,30 @@ fn black_holes_after(mut is_lost: impl FnMut(usize, usize) -> bool) -> u64 {
 fn only_the_loss_of_all_large_packets_lowers_the_mtu() {
     assert_eq!(black_holes_after(|index, _| index % 3 == 1), 0);
     assert_eq!(black_holes_after(|_, size| size > 1400), 1);
+}
+
+#[test]
+fn timestamps_go_both_ways_once_both_ends_have_enabled_them() {
+    let after = |client: bool, server: bool| {
+        let mut link = Link::connected();
+        for (end, is_enabled) in [(&mut link.client, client), (&mut link.server, server)] {
+            if is_enabled {
+                end.connection().quic.enable_timestamps(link.now);
+            }
+        }
+        for _ in 0..2 {
+            link.client.connection().quic.ping();
+            link.server.connection().quic.ping();
+            link.run(10 * ONE_WAY);
+        }
+        [link.client, link.server].map(|mut end| {
+            let quic = &end.connection().quic;
+            let control = quic.congestion_state(PathId::ZERO)?.clone_box().into_any().downcast::<Control>().ok()?;
+            (!quic.is_closed()).then(|| control.has_had_timestamp())
+        })
+    };
+    assert_eq!(after(true, true), [Some(true); 2]);
+    assert_eq!(after(true, false), [Some(false); 2]);
+    // A frame that was not agreed on is an error, as any unknown one is.
+    assert_eq!(after(false, true), [None; 2]);
 }

@@ -1,5 +1,6 @@
 //! Flows inside and outside tunnels on a shared link, in virtual time. Times are in seconds.
 
+mod both_ways;
 mod flow;
 mod link;
 mod named_links;

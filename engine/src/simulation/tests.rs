@@ -150,18 +150,6 @@ fn random_loss_does_not_slow_it() {
 }
 
 #[test]
-fn an_upload_does_not_starve_a_download() {
-    for upload in [UPLOAD, Traffic { tunnel: None, ..UPLOAD }] {
-        let links = [link(50.0, 40.0, 100.0), link(5.0, 40.0, 100.0)];
-        let scenario = Scenario { links, span: (8.0, 28.0), ..on(links[0], &[DOWNLOAD, upload]) };
-        let other = scenario.without_control().mean_of(3);
-        for ours in [scenario.mean_of(3), repaired(scenario).mean_of(3)] {
-            assert!(ours.mbit[0] > 0.9 * other.mbit[0] && ours.mbit[1] > 2.0, "{ours:?} against {other:?}");
-        }
-    }
-}
-
-#[test]
 fn follows_a_path_that_changes_within_four_seconds() {
     let plain = link(50.0, 40.0, 500.0);
     for other in [link(10.0, 40.0, 500.0), link(200.0, 40.0, 500.0), link(50.0, 5.0, 500.0)] {
