@@ -23,7 +23,6 @@ use crate::multipath::{Scheduler, Turn};
 use crate::router::Router;
 use crate::socket::MAX_SEND_BYTES;
 use crate::stats::DropReason;
-use crate::tunnel::Tunnel;
 
 /// After this many sends, other connections have their turn. It is enough for all that a turn reads from the device.
 const SENDS_PER_TURN: usize = 12;
@@ -50,7 +49,9 @@ pub struct Connection {
     pub is_qt: bool,
     pub max_datagram: usize,
     /// Less than `max_datagram` while a new path is finding its MTU.
-    max_datagram_now: usize,
+    pub(super) max_datagram_now: usize,
+    /// When `max_datagram` falls to what has been found by then.
+    pub(super) mtu_search_ends: Option<Instant>,
     /// Sends in place of `feed` where there are several paths.
     pub scheduler: Option<Box<Scheduler>>,
     /// Whether any of its tunnels has ever numbered or resent datagrams.
@@ -82,6 +83,7 @@ impl Connection {
             is_qt: false,
             max_datagram: 0,
             max_datagram_now: 0,
+            mtu_search_ends: None,
             scheduler: None,
             repairs: false,
             release_at: None,
@@ -106,6 +108,7 @@ impl Connection {
             handshake,
             scheduled,
             self.release_at,
+            self.mtu_search_ends.filter(|_| !self.quic.is_closed()),
         ]
         .into_iter()
         .flatten()
@@ -288,7 +291,7 @@ impl Connection {
             }
         }
         if !self.quic.is_handshaking() && !self.quic.is_closed() {
-            self.follow_mtu(router);
+            self.follow_mtu(router, now);
         }
     }
 
@@ -310,33 +313,6 @@ impl Connection {
         let (Some(pending), Some(admission)) = (self.pending.take(), &mut endpoint.admission) else { return false };
         admission.end_handshake(pending.proven);
         true
-    }
-
-    pub(super) fn follow_mtu(&mut self, router: &mut Router) {
-        let fits = self.quic.datagrams().max_size().unwrap_or(0);
-        let usual_mtu = self.scheduler.as_ref().and_then(|scheduler| scheduler.paths.mtu()).filter(|_| fits > 0);
-        let size = fits + usize::from(usual_mtu.map_or(0, |mtu| mtu.saturating_sub(self.quic.current_mtu())));
-        if (size, fits) == (self.max_datagram, self.max_datagram_now) {
-            return;
-        }
-        (self.max_datagram, self.max_datagram_now) = (size, fits);
-        router.events.push(Event::MaxDatagram { id: self.id, bytes: size as u32 });
-        for (_, id) in &self.tunnels {
-            router.tunnels.get_mut(id).into_iter().for_each(|tunnel| self.measure(tunnel));
-        }
-    }
-
-    /// Tells one of its tunnels how large a packet fits.
-    pub fn measure(&self, tunnel: &mut Tunnel) {
-        let Some(carrier) = &mut tunnel.carrier else { return };
-        let capacity = |max_datagram: usize| {
-            let room = max_datagram.saturating_sub(carrier.prefix.len());
-            tunnel.repair.as_ref().map_or(room, |repair| repair.capacity(room))
-        };
-        (carrier.capacity, tunnel.usual_capacity) = (capacity(self.max_datagram_now), capacity(self.max_datagram));
-        if let Some(repair) = &mut tunnel.repair {
-            repair.max_datagram = self.max_datagram_now;
-        }
     }
 }
 

@@ -8,6 +8,7 @@ pub mod endpoint;
 #[cfg(test)]
 pub mod examples;
 mod liveness;
+mod mtu;
 #[cfg(test)]
 mod patch_tests;
 mod qt;

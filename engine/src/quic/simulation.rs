@@ -24,6 +24,8 @@ pub struct End {
     pub router: Router,
     /// The next packets that this end sends are lost, as many as this.
     pub loses: usize,
+    /// And so are all that are larger than this.
+    pub mtu: usize,
     /// Packets on their way here: when each arrives, and from where.
     pub inbox: VecDeque<(Instant, SocketAddr, BytesMut)>,
     endpoint: Endpoint,
@@ -33,7 +35,7 @@ pub struct End {
 impl End {
     fn new(address: &str, endpoint: Endpoint) -> Self {
         let (address, router) = (address.parse().unwrap(), Router::new(Device::default(), 0));
-        Self { address, router, loses: 0, inbox: VecDeque::new(), endpoint, connection: None }
+        Self { address, router, loses: 0, mtu: usize::MAX, inbox: VecDeque::new(), endpoint, connection: None }
     }
 
     pub fn connection(&mut self) -> &mut Connection {
@@ -61,7 +63,7 @@ impl End {
                 connection.quic.handle_event(answer);
             }
         }
-        connection.follow_mtu(&mut self.router);
+        connection.follow_mtu(&mut self.router, now);
         connection.tend_repairs(&mut self.router, now);
         loop {
             let mut batch = Vec::new();
@@ -70,7 +72,7 @@ impl End {
             for packet in batch.chunks(transmit.segment_size.unwrap_or(transmit.size)) {
                 if self.loses > 0 {
                     self.loses -= 1;
-                } else if transmit.destination == peer.address {
+                } else if transmit.destination == peer.address && packet.len() <= self.mtu {
                     peer.inbox.push_back((now + ONE_WAY, self.address, packet.into()));
                 }
             }
