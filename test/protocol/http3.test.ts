@@ -10,6 +10,7 @@ import { eventually } from '../lab/eventually.ts';
 
 const h3 = { transport: 'h3' };
 const DATAGRAM_ERROR = 0x33;
+const FRAME_ENCODING_ERROR = 0x07;
 const SETTINGS = settingsFrame(0x08, 1, 0x33, 1);
 const assigning = { onRequest: (exchange) => exchange.send(ASSIGN_V4) };
 
@@ -41,10 +42,10 @@ test('only a client announces timestamps, and only one that did is sent any', as
   const { proxy, client } = await openTunnel();
   expect(controlOf(client, 3).settings).not.toHaveProperty([SETTING.timestamps]);
   // This QUIC stack does not know the frame, and so hangs up on the first.
-  const hasHungUp = ({ quic }) => quic.isDraining() || quic.isClosed();
+  const ownError = ({ quic }) => quic.localError()?.errorCode;
   const boaster = await scriptedClient(proxy.port, { control: controlStream(settingsFrame(SETTING.timestamps, 1)) });
-  await eventually(() => hasHungUp(boaster)).toBe(true);
-  expect([client, scripted.peers[0]].map(hasHungUp)).toEqual([false, false]);
+  await eventually(() => ownError(boaster)).toBe(FRAME_ENCODING_ERROR);
+  expect([client, scripted.peers[0]].map(ownError)).toEqual([undefined, undefined]);
 });
 
 describe.each([
