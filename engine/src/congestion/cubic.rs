@@ -43,6 +43,10 @@ impl Epoch {
         Self { used, last_limit, flight, ..Self::default() }
     }
 
+    pub fn is_first(&self) -> bool {
+        self.last_limit.is_infinite()
+    }
+
     /// Most of a large flight was lost, and not in one run.
     pub fn was_policed(&self) -> bool {
         self.flight > 2.0 * LEAST_SAMPLE && self.delivered() < 0.6
@@ -81,6 +85,10 @@ impl Epoch {
             let flows = (MAX_WEIGHT * cubic).max((MAX_WEIGHT * MAX_WEIGHT - 1.0) * reno);
             self.extra += flows.max(lag.min(MAX_LAG) * CATCHING_UP_GAIN * self.used.min(self.limit()));
         }
+    }
+
+    pub fn double(&mut self) {
+        self.extra += self.limit();
     }
 
     /// Cubic takes many seconds to mend a limit that is far too low. True if it has waited `patience` rounds, and probes.

@@ -130,3 +130,18 @@ fn whatever_a_path_has_been_through_the_window_comes_back() {
     }
     assert!(faults.is_empty(), "{}", faults.join("\n"));
 }
+
+#[test]
+fn the_window_is_back_within_a_second_of_a_fade() {
+    let good = Spell { rate: 3000.0, round_trip: 0.04, buffer: 0.1, loss: 0.0, offered: 1e6 };
+    for (seed, loss) in (0..12).zip([0.3, 0.5, 0.7].into_iter().cycle()) {
+        let mut sender = Sender::new(seed);
+        sender.run(good, 3.0);
+        let during = sender.run(Spell { loss, ..good }, 1.0);
+        // The last probe may have been lost, and the next is a second away.
+        while sender.run(good, 0.1) == 0.0 {}
+        sender.run(good, 1.0);
+        let after = sender.run(good, 1.0);
+        assert!(during < 0.4 && after > 0.8, "seed {seed}: {during:.2} and {after:.2}");
+    }
+}

@@ -6,6 +6,7 @@
 //! Sizes are in full packets, so a lost acknowledgement counts for little.
 
 use super::cubic::Epoch;
+use super::fade::Fade;
 use super::link_loss::{LinkLoss, LossRate};
 use super::neighbours::Standing;
 use super::round::Round;
@@ -58,6 +59,7 @@ pub struct Flight {
 pub struct LossLimit {
     pub link: LinkLoss,
     all: LossRate,
+    fade: Fade,
     epoch: Option<Epoch>,
     /// The first packet that was sent in the epoch. Recovery lasts until it is acknowledged.
     epoch_begins: u64,
@@ -132,6 +134,7 @@ impl LossLimit {
         }
         let limit = self.packets();
         let flight = packets.max(self.recent_flight.min(limit)).max(1.0);
+        self.fade.on_cut(flight);
         let used = match standing {
             // It keeps the room to grow that it had not used yet.
             Standing::Behind => 2.0 * flight,
@@ -146,7 +149,10 @@ impl LossLimit {
     /// True if the round ended a recovery from congestion.
     pub fn on_round(&mut self, seconds: f64, round: &Round, mtu: f64, circumstances: Circumstances) -> bool {
         let sent = (round.lost + round.acked) / mtu;
-        self.all.add(round.lost / mtu, sent);
+        // What a startup overshoots by says nothing of how lossy the path is.
+        if !(self.has_recovered && self.epoch.is_some_and(|epoch| epoch.is_first())) {
+            self.all.add(round.lost / mtu, sent);
+        }
         self.circumstances = circumstances;
         if circumstances.standing == Standing::Behind && self.all.share() > MAX_CONTESTED_LOSS {
             self.circumstances.standing = Standing::Even;
@@ -172,6 +178,11 @@ impl LossLimit {
         }
         if let Some(epoch) = &mut self.epoch {
             let is_idle = round.was_busy && !circumstances.has_queue && self.flight > 0.5 * epoch.limit();
+            let former_limit = self.fade.on_round();
+            if is_idle && epoch.limit() < former_limit {
+                epoch.double();
+                self.patience = 0;
+            }
             self.is_probing = is_idle && epoch.on_idle_round(self.patience.max(1));
             let may_be_policed = !circumstances.has_queue && self.all.share() > LASTING_LOSS;
             let most = if may_be_policed { (self.flight / FULL_STEP_PACKETS).min(1.0) } else { f64::INFINITY };

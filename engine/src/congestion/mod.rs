@@ -3,6 +3,7 @@
 mod capacity;
 mod cubic;
 mod delivery;
+mod fade;
 pub mod handle;
 #[cfg(test)]
 mod history_tests;

@@ -21,6 +21,8 @@ const PACING_GAIN: f64 = 2.0;
 const LOOSE_PACING_GAIN: f64 = 4.0;
 /// A round lasts this long and two usual pauses at least. A shorter one would take a pause for a queue.
 const MIN_ROUND: f64 = 0.02;
+/// A queue on the way back is known only a round trip late, and may have grown since.
+const RETURNING_GAIN: f64 = 1.15;
 
 #[derive(Clone, Debug)]
 pub struct Window {
@@ -69,8 +71,13 @@ impl Window {
         self.unqueued_samples >= 2 && self.loss.is_fresh(packet)
     }
 
+    /// What is in flight only because its acknowledgements wait on the way back. It comes on top of the window.
+    fn returning(&self) -> f64 {
+        RETURNING_GAIN * self.path.load().returning
+    }
+
     fn outward(&self, delivery: &Delivery) -> Flight {
-        let packets = (delivery.in_flight as f64 - self.path.load().returning) / self.path.packets(1.0);
+        let packets = (delivery.in_flight as f64 - self.returning()) / self.path.packets(1.0);
         Flight { packets, next_packet: delivery.next_packet }
     }
 
@@ -106,18 +113,24 @@ impl Window {
 
         let window = self.steering.wanted.min(self.loss_limit).max(self.path.packets(MIN_PACKETS));
         let round_trip = self.standing_round_trip.min(latest).max(self.path.min_round_trip()).max(SCHEDULING_DELAY);
+        // Those are the quickest packets. The mean one waits through half a pause, and a bunch must fit the buffer.
+        let round_trip =
+            round_trip + if self.has_lost_bursts() { self.path.pause().min(round_trip) / 2.0 } else { 0.0 };
         // On a short path even the least window may be too much for a policer, and then only pacing can keep the limit.
         self.pacing_rate = Some((self.pacing_gain() * window.min(self.loss_limit) / round_trip) as u64);
         // On the way down, half of what is acknowledged is replaced (RFC 6937): a pause would hold up calls as well.
         let gradual = self.bytes.min(in_flight + sample.newly_acked).saturating_sub(sample.newly_acked / 2);
-        self.bytes = gradual.max((window + self.path.load().returning) as u64);
+        self.bytes = gradual.max((window + self.returning()) as u64);
+    }
+
+    fn has_lost_bursts(&self) -> bool {
+        self.loss_limit < 2.0 * self.steering.wanted && self.path.min_round_trip() >= SCHEDULING_DELAY
     }
 
     fn pacing_gain(&self) -> f64 {
         match () {
-            () if self.path.min_round_trip() < SCHEDULING_DELAY => LOOSE_PACING_GAIN,
-            () if self.loss_limit < 2.0 * self.steering.wanted => TIGHT_PACING_GAIN,
-            () if self.steering.is_starting() => LOOSE_PACING_GAIN,
+            () if self.has_lost_bursts() => TIGHT_PACING_GAIN,
+            () if self.steering.is_starting() || self.path.min_round_trip() < SCHEDULING_DELAY => LOOSE_PACING_GAIN,
             () => PACING_GAIN,
         }
     }
@@ -136,7 +149,7 @@ impl Window {
             lag: self.steering.neighbours.lag(),
         };
         let was_congested = self.loss.on_round(seconds, &round, self.path.packets(1.0), circumstances);
-        let (window, link_loss) = (self.bytes as f64 - self.path.load().returning, self.loss.link.share());
+        let (window, link_loss) = (self.bytes as f64 - self.returning(), self.loss.link.share());
         let limits =
             Limits { window, loss_limit: self.loss_limit, link_loss, was_congested, since_loss: self.loss.age() };
         self.steering.on_round(&mut self.path, &round, limits);

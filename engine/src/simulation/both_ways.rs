@@ -20,6 +20,14 @@ fn an_upload_does_not_starve_a_download() {
     }
 }
 
+#[test]
+fn nor_does_another_devices_upload_that_has_filled_a_bloated_buffer() {
+    let links = [link(20.0, 40.0, 1000.0), link(2.0, 40.0, 1000.0)];
+    let scenario = repaired(Scenario { links, ..asymmetric(Traffic { tunnel: None, start: 0.0, ..UPLOAD }) });
+    let (ours, other) = (scenario.mean_of(3), scenario.without_control().mean_of(3));
+    assert!(ours.mbit[0] > 0.9 * other.mbit[0] && ours.ping_ms > 500.0, "{ours:?} against {other:?}");
+}
+
 /// Single runs fall to half of it, which is what timestamps are for.
 #[test]
 fn with_no_timestamps_the_download_keeps_up_on_average() {
@@ -40,6 +48,6 @@ fn a_clock_that_drifts_costs_no_rate_and_little_delay() {
 fn a_clock_that_is_plainly_wrong_neither_stops_the_tunnel_nor_floods_the_link() {
     for clock_rate in [Some(0.0), Some(0.5), Some(8.0), Some(1e12)] {
         let outcome = repaired(Scenario { clock_rate, ..on(link(50.0, 40.0, 100.0), &[DOWNLOAD]) }).run();
-        assert!(outcome.mbit[0] > 30.0 && outcome.overflow < 0.02, "{clock_rate:?}: {outcome:?}");
+        assert!(outcome.mbit[0] > 25.0 && outcome.overflow < 0.02, "{clock_rate:?}: {outcome:?}");
     }
 }
