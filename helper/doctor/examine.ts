@@ -137,7 +137,11 @@ async function examineProxy(profile: Profile, parts: SupervisorParts): Promise<F
 }
 
 /** Checks everything that stands between this host and a working tunnel, in the order in which a packet meets it. */
-export async function examine(subject: Subject, supervisor: Supervisor, parts: SupervisorParts): Promise<Finding[]> {
+export async function examine(
+  subject: Subject | undefined,
+  supervisor: Supervisor,
+  parts: SupervisorParts,
+): Promise<Finding[]> {
   const applied = await supervisor.reconcileNow().catch(MasqueError.from);
   const { state, error, warnings: all, transport, transportReason, enginePanics } = supervisor.status();
   const warnings = all.filter(({ code }) => !OWN_CHECKS[code]);
@@ -150,9 +154,14 @@ export async function examine(subject: Subject, supervisor: Supervisor, parts: S
   const helper = error ? finding(HELPER, 'warning', running, phraseIn(error)) : ok(HELPER, running);
   return [
     applied instanceof MasqueError ? failed(HELPER, applied) : helper,
-    ...('profile' in subject
+    ...(subject
       ? await examineProxy(subject.profile, { ...parts, signIns: subject.signIns })
-      : [skipped(phrase('check.proxy', 'Proxy'), subject.whyNone)]),
+      : [
+          skipped(
+            phrase('check.proxy', 'Proxy'),
+            phrase('doctor.noProfile', 'No profile is in use. Name one to check its proxy.'),
+          ),
+        ]),
     ...(transportReason
       ? [
           finding(

@@ -7,7 +7,7 @@ import type { Ip } from '../../common/net/ip.ts';
 import { VERSION } from '../../common/version.ts';
 import { phrase, sentences } from '../../common/text/phrase.ts';
 import type { Handlers } from './control-connection.ts';
-import { ANOTHER_ACCOUNTS, subjectOf } from '../doctor/subject.ts';
+import { subjectOf } from '../doctor/subject.ts';
 import type { Enforcer } from '../managed/enforcer.ts';
 import { verdictFor } from '../report/verdict.ts';
 import type { SelfTests } from '../self-test/self-test.ts';
@@ -94,8 +94,6 @@ export function handlersFor(
       return supervisor.acceptRoutes().then(status);
     },
     persist({ name, on }, { uid }) {
-      // It writes the credentials to disk.
-      if (on && supervisor.isAnotherAccounts(uid)) throw new MasqueError('bad_request', ANOTHER_ACCOUNTS);
       parts.log.info(on ? 'Asked to connect at boot' : 'Asked not to connect at boot', { profile: name, uid });
       supervisor.setPersistence(name, on);
       return status();

@@ -66,8 +66,6 @@ export class Supervisor extends EventEmitter<{ status: []; network: [Network] }>
   /** Counts the changes of `state`, so that a pass over the host can tell whether the state it applied is still current. */
   #stateRevision = 0;
   #overtakenPasses = 0;
-  /** Those who asked for the running session again, and so have shown that they hold its credentials. */
-  readonly #joiners = new Set<Session['owner']>();
   /** Aborted by the next `up` or `down`. */
   #latestRequest = new AbortController();
   #ownSettings: HelperSettings;
@@ -189,12 +187,6 @@ export class Supervisor extends EventEmitter<{ status: []; network: [Network] }>
     if (this.state !== state) await this.#loop.settle();
   }
 
-  /** Whether there are credentials in use that are neither this account's nor the policy's. Root can read them anyway. */
-  isAnotherAccounts(uid: number): boolean {
-    const owner = sessionOf(this.state)?.owner;
-    return typeof owner === 'number' && owner !== uid && uid !== 0 && !this.#joiners.has(uid);
-  }
-
   /** Has the profile in use connect at boot, or ends that. */
   setPersistence(name: string, on: boolean): void {
     const { savedSession } = this.#parts;
@@ -277,7 +269,6 @@ export class Supervisor extends EventEmitter<{ status: []; network: [Network] }>
     // A session that would undo itself cannot stand in for an always-on one.
     if (alwaysOn && state.name === 'connecting' && !state.session.alwaysOn) return undefined;
     if (state.name === 'reconnecting') this.#tunnel.networkChanged();
-    this.#joiners.add(owner);
     return state.session.id;
   }
 
@@ -341,10 +332,7 @@ export class Supervisor extends EventEmitter<{ status: []; network: [Network] }>
     this.state = state;
     this.#stateRevision++;
     const isOtherSession = sessionOf(state)?.id !== sessionOf(before)?.id;
-    if (isOtherSession) {
-      this.#joiners.clear();
-      this.#loop.interrupt();
-    }
+    if (isOtherSession) this.#loop.interrupt();
     // Changes within a state come in bursts, and are saved by the pass that applies them.
     if (isOtherSession || state.name !== before.name) this.#parts.savedSession.follow(state);
     if (state.name !== before.name)

@@ -99,39 +99,20 @@ if (process.getuid() === 0)
 
     describe('that may control the helper', () => {
       const ask = async (uid, method, params = {}) => (await callAs(uid, [GROUP], { method, params }))[0];
-      /** How the doctor's sign-in went, or why it left the proxy alone. */
-      async function signInOf(uid, params) {
-        const { result } = await ask(uid, 'doctor', params);
-        return (
-          result.find(({ check }) => check === 'Sign-in')?.outcome ??
-          result.find(({ check }) => check === 'Proxy').detail
-        );
-      }
+      const signInOf = async (uid, params) =>
+        (await ask(uid, 'doctor', params)).result.find(({ check }) => check === 'Sign-in').outcome;
       afterAll(async () => {
         await vpn.call('down');
         await vpn.up();
       });
 
-      it("neither probes with the tunnel's credentials nor saves them, until it has given the same", async () => {
-        const profile = vpn.profile({ name: 'Shared' });
-        const persist = (uid) => ask(uid, 'persist', { name: profile.name, on: true });
-        await ask(OWNER, 'up', { profile });
-        expect(await signInOf(MEMBER)).toContain('another account');
-        expect((await persist(MEMBER)).error.message).toContain('another account');
-        expect([await signInOf(OWNER), await signInOf(0)]).toEqual(['ok', 'ok']);
-        await ask(MEMBER, 'up', { profile });
-        expect(await signInOf(MEMBER)).toBe('ok');
-        expect((await persist(MEMBER)).result.persist).toMatchObject({ uid: OWNER });
-      });
-
-      it("does not probe with another's sign-in, nor put its own into another's session", async () => {
+      it("checks the running tunnel, but has no other use of another's sign-in", async () => {
         const issuer = { issuer: 'https://127.0.0.1:1', clientId: 'masque' };
         const profile = vpn.profile({ name: 'Work', auth: { type: 'oidc', ...issuer } });
         const [renewAt, { token }] = [Date.now() + 3_600_000, vpn.issued.auth];
         const signIn = () => ({ ...issuer, id: randomUUID(), refreshes: 0, token, renewAt, expiresAt: renewAt });
         await ask(OWNER, 'up', { profile, signIn: signIn() });
-        expect(await signInOf(MEMBER)).toContain('another account');
-        expect(await signInOf(OWNER)).toBe('ok');
+        expect([await signInOf(OWNER), await signInOf(MEMBER)]).toEqual(['ok', 'ok']);
         await ask(MEMBER, 'up', { profile, signIn: signIn() });
         expect((await ask(MEMBER, 'persist', { name: 'Work', on: true })).result.persist).toMatchObject({
           uid: MEMBER,
