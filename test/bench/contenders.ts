@@ -40,7 +40,8 @@ export const wireguard = {
   async start({ client, gateway }) {
     const end = async (host, address) => {
       const program = host.start(join(ROOT, 'dist/peers/wireguard'), ['-f', 'wg0']);
-      await program.waitUntil('make its device', () => host.sh('wg show wg0'));
+      // `wg` would remove a socket that does not listen yet, taking it for a stale one.
+      await program.waitUntil('make its device', async () => (await host.sh('ss -xl')).includes('wg0.sock'));
       const key = join(host.dir, 'key');
       await host.sh(`umask 077; wg genkey >${key}; wg set wg0 listen-port 51820 private-key ${key}`);
       // The most that fits over IPv4, and more than its default.
