@@ -101,11 +101,11 @@ export declare class Engine {
   handshake(id: number): Handshake | null;
   connectionStats(id: number): ConnectionStats | null;
   ping(id: number): void;
-  enableTimestamps(id: number): void;
   /** Keeps the old socket if no new one can be had. Paths that are tied to uplinks stay where they are. */
   migrate(id: number): void;
   close(id: number, code: number, reason: string): void;
   allowStreams(id: number, count: number): void;
+  enableTimestamps(id: number): void;
   openStream(id: number, bidirectional: boolean): number | null;
   read(id: number, stream: number): StreamRead;
   write(id: number, stream: number, data: Uint8Array): number;
