@@ -93,7 +93,7 @@ test('a damaged control stream is read or refused, and nothing else', () => {
     return seen;
   };
   const sound = Buffer.concat([controlPreface([SETTING.datagram]).subarray(1), hex('07 01 04')]);
-  expect(parse('client', sound)).toEqual([{ datagrams: true, extendedConnect: false }, 'goAway']);
+  expect(parse('client', sound)).toEqual([{ datagrams: true, extendedConnect: false, timestamps: false }, 'goAway']);
   fc.assert(
     fc.property(fc.constantFrom('client', 'server'), damage, fc.uint8Array(), (role, changes, noise) => {
       for (const bytes of [...damaged(sound, changes), Buffer.of(...sound, ...noise)])
